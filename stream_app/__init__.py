@@ -1,0 +1,1 @@
+"""The lcdstream service: messages, files, windows, the store, Kafka, HTTP and the command line."""

@@ -1,0 +1,77 @@
+"""What all commands share: how an option is declared, and the types of its value."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+from stream_app.units import parse_duration, parse_size
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+def option(flag: str, *names: str, **settings: Any) -> Callable[[Command], Command]:
+    """Declare a `click.option` that is also read from `LCDSTREAM_<FLAG>`."""
+    variable = "LCDSTREAM_" + flag.split("/")[0].removeprefix("--").replace("-", "_").upper()
+    settings.setdefault("show_default", True)
+    return click.option(flag, *names, envvar=variable, **settings)
+
+
+def combined(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    """Make one decorator of several options, which `--help` lists in the order given."""
+
+    def apply(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+class _Quantity(click.ParamType):
+    def __init__(self, name: str, parse: Callable[[str], int]) -> None:
+        self.name = name
+        self._parse = parse
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        try:
+            return value if isinstance(value, int) else self._parse(value)
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
+
+
+DURATION = _Quantity("duration", parse_duration)
+SIZE = _Quantity("size", parse_size)
+
+
+def _named_values(_ctx: click.Context, _param: click.Parameter, pairs: tuple[str, ...]) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for pair in pairs:
+        name, equals, text = pair.partition("=")
+        if not (name and equals):
+            raise click.BadParameter(f"{pair!r} is not NAME=VALUE")
+        values[name.replace("-", "_")] = _literal(text)
+    return values
+
+
+def _literal(text: str) -> Any:
+    for number in (int, float):
+        try:
+            return number(text)
+        except ValueError:
+            continue
+    return {"true": True, "false": False}.get(text.lower(), text)
+
+
+detector_options = combined(
+    option("--algorithm", help="The detector; `lcdstream algorithms` lists them.  [default: auto]"),
+    option(
+        "--option",
+        "options",
+        multiple=True,
+        metavar="NAME=VALUE",
+        callback=_named_values,
+        help="A setting of the detector or tracker, such as start=clique. May repeat.",
+    ),
+    option("--max-size", type=click.IntRange(min=1), default=1000, help="The most members a community may have."),
+)

@@ -1,0 +1,104 @@
+"""The messages of each topic. `schemas/` is generated from these types."""
+
+from typing import Annotated, Any, Literal
+
+import msgspec
+from msgspec import Meta, Struct
+
+SCHEMA_VERSION = 1
+MAX_SEEDS = 1000
+MAX_COMMUNITY_SIZE = 1_000_000
+
+NodeId = Annotated[str | int, Meta(description="A string of 1 to 256 bytes, or an integer. 7 and \"7\" are one node.")]
+ChangeType = Literal["formed", "grew", "shrank", "shifted", "merged", "split", "moved", "dissolved", "unwatched"]
+
+
+class EdgeEvent(Struct, kw_only=True, gc=False):
+    """A change to the graph, or a mark of time."""
+
+    op: Literal["insert", "delete", "delete_node", "tick", "flush"] = "insert"
+    src: NodeId | None = None
+    dst: NodeId | None = None
+    ts: Annotated[int | float | str, Meta(description="Epoch milliseconds, or an RFC 3339 time.")] | None = None
+    weight: Annotated[float, Meta(description="Finite and not zero. Below zero, the tie is negative.")] | None = None
+
+
+class Watch(Struct, kw_only=True, omit_defaults=True, frozen=True):
+    """A request to track the community around some seeds. What it leaves out, the worker's defaults fill."""
+
+    id: str | None = None
+    seeds: Annotated[list[NodeId], Meta(min_length=1, max_length=MAX_SEEDS)]
+    algorithm: str | None = None
+    tracker: str | None = None
+    options: dict[str, Any] = {}
+    max_size: Annotated[int, Meta(ge=1, le=MAX_COMMUNITY_SIZE)] | None = None
+
+
+class Reason(Struct, frozen=True):
+    """Why a node joined or left: its ties into the community at the watch's previous event, and now."""
+
+    node: str
+    change: Literal["joined", "left"]
+    ties_before: int | None
+    ties_now: int
+
+
+class ChangeEvent(Struct, kw_only=True, frozen=True):
+    """One change to one community of a watch."""
+
+    schema: int = SCHEMA_VERSION
+    id: str
+    watch: str
+    seq: int
+    type: ChangeType
+    community: int
+    has_seed: bool
+    window_start: int
+    window_end: int
+    joined: list[str]
+    left: list[str]
+    members: list[str]
+    size: int
+    algorithm: str
+    truncated: bool
+    scores: dict[str, float]
+    why: list[Reason] = []
+
+
+class CommunityState(Struct, kw_only=True, frozen=True):
+    """A community as its latest change event left it."""
+
+    community: int
+    has_seed: bool
+    members: list[str]
+    truncated: bool
+    scores: dict[str, float]
+
+
+class WatchState(Struct, kw_only=True, frozen=True):
+    """A watch's present communities, and all that a worker needs to go on tracking it."""
+
+    schema: int = SCHEMA_VERSION
+    watch: str
+    seq: Annotated[int, Meta(description="Of the latest change event; 0 before the first.")]
+    window_end: Annotated[int, Meta(description="The end of the window in which this state was reached.")]
+    definition: Annotated[Watch | None, Meta(description="With the defaults filled in; null once the watch ends.")]
+    communities: list[CommunityState]
+    memory: Annotated[dict[str, Any], Meta(description="The tracker's own notes. Not for consumers.")]
+
+
+class Reject(Struct, kw_only=True, frozen=True):
+    """A record that could not be used."""
+
+    schema: int = SCHEMA_VERSION
+    topic: str
+    partition: int
+    offset: int
+    kind: str
+    reason: str
+    value: Annotated[str, Meta(description="The start of the refused bytes, as text.")]
+    value_base64: Annotated[str, Meta(description="The same bytes, exactly.")]
+    size: Annotated[int, Meta(description="The refused record's whole length in bytes.")]
+
+
+encode = msgspec.json.Encoder().encode
