@@ -1,0 +1,58 @@
+"""The one way in for a file of edge events, whatever its form."""
+
+import itertools
+import re
+from collections.abc import Iterator
+
+from lcdcore.events import EventBatch
+from stream_app.files.json_lines import latest_allowed, read_json_lines
+from stream_app.files.lines import numbered_lines, read_blocks
+from stream_app.files.options import FileOptions
+from stream_app.files.progress import ProgressBar
+from stream_app.files.report import Report
+from stream_app.files.table import read_table
+
+DEFAULT_MAX_FUTURE_MS = 3_600_000
+
+_OBJECT = re.compile(rb'\{\s*("|\}|$|\'\w+\'\s*:)')
+_OTHER_FORMATS = {
+    "one JSON array; write one object a line, as `jq -c '.[]'` does": rb"\[\s*(\{|\[|$)",
+    "XML or HTML; export an edge list": rb"<(\?xml|!doctype|html|graphml|gexf)",
+    "a Pajek network; export an edge list": rb"\*(vertices|network)\s",
+    "GML or DOT; export an edge list": rb'creator\s+"|graph\s*\[?$|(strict )?(di)?graph\b.*\{$',
+}
+
+
+def read_events(path: str, options: FileOptions, *, max_future_ms: int = DEFAULT_MAX_FUTURE_MS) -> Iterator[EventBatch]:
+    """Yield the valid events of a table, in time order, or of JSON Lines, in its own order. `-` is standard input."""
+    return read_file(path, options, max_future_ms, static=False)
+
+
+def read_file(path: str, options: FileOptions, max_future_ms: int, *, static: bool) -> Iterator[EventBatch]:
+    """With `static`, the file is expected to be a graph: it needs no times, and a third column suggests a weight."""
+    report = Report(path, options.strict)
+    with ProgressBar(report.name) as bar:
+        blocks = read_blocks(path, options.encoding, report, bar)
+        for block in blocks:
+            if lines := [line for _, line in numbered_lines(block, options.comments)[:20]]:
+                break
+        else:
+            return report.finish(0, "events")
+        blocks = itertools.chain([block], blocks)
+        if _is_json_lines(lines, options, report):
+            yield from read_json_lines(blocks, report, max_future_ms)
+        else:
+            yield from read_table(blocks, options, report, bar, latest_allowed(max_future_ms), static)
+
+
+def _is_json_lines(lines: list[bytes], options: FileOptions, report: Report) -> bool:
+    objects = sum(bool(_OBJECT.match(line)) for line in lines)
+    if not objects or lines[0] == b"[":
+        for kind, opening in _OTHER_FORMATS.items():
+            if not options.columns and re.match(opening, lines[0], re.IGNORECASE):
+                raise report.error(f"this is {kind}")
+    if not (_OBJECT.match(lines[0]) or 3 * objects >= len(lines)):
+        return False
+    if options.columns or options.time_unit == "s":
+        report.note("format", "this is JSON Lines, where ts counts milliseconds; --columns and --time-unit are unused")
+    return True

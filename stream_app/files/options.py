@@ -1,0 +1,52 @@
+"""What a user can say about a file. Whatever is left as None is worked out from the file, or asked for."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+SKIP = "-"
+WHITESPACE = " "
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class FileOptions:
+    columns: tuple[str, ...] | None = None
+    time_unit: Literal["s", "ms"] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    delimiter: str | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    header: bool | None = None
+    comments: bool = True
+    strict: bool = False
+
+
+def parse_columns(text: str) -> tuple[str, ...]:
+    """Return the role of each column in a list such as `time,src,dst,-,weight,op`."""
+    spellings = {"source": "src", "from": "src", "target": "dst", "to": "dst", "ts": "time", "timestamp": "time"}
+    words = [word.strip().lower() for word in text.split(",")]
+    roles = tuple(spellings.get(word, word) for word in words)
+    # A date and its time of day may be two columns.
+    most = {"time": 2, "src": 1, "dst": 1, "weight": 1, "op": 1, SKIP: len(roles)}
+    for role in roles:
+        if role not in most:
+            raise ValueError(f"{role!r} is not a column; use time, src, dst, weight, op, and - for one to skip")
+        if roles.count(role) > most[role]:
+            raise ValueError(f"{role} is named too often")
+    if "src" not in roles or "dst" not in roles:
+        raise ValueError("both src and dst are needed")
+    return roles
+
+
+def parse_delimiter(text: str) -> str:
+    delimiter = {"tab": "\t", "\\t": "\t", "space": WHITESPACE}.get(text.lower(), text)
+    if len(delimiter) != 1 or not delimiter.isascii() or delimiter.isalnum() or delimiter in '"\r\n':
+        raise ValueError(f"{text!r} is not a delimiter; write tab, space or one punctuation mark")
+    return delimiter
+
+
+def parse_encoding(text: str) -> str:
+    try:
+        "a".encode(text).decode(text, "replace")
+    except (LookupError, ValueError):
+        raise ValueError(f"{text!r} is not a text encoding; some are utf-8, utf-16, cp1252 and cp1251") from None
+    return text
