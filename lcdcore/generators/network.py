@@ -139,10 +139,15 @@ def _edges(layer: Layer) -> tuple[Int32s, Int32s]:
     return owner[upward], layer.neighbour[upward]
 
 
-def scrambled(keys: Int64s, rng: Generator) -> tuple[Int64s, Int64s]:
-    """Return the two ends of the edges with these keys, in random order and either way round."""
+def scrambled(keys: Int64s, rng: Generator) -> Int64s:
+    """Return the edges with these keys as rows of two nodes, in random order and either way round.
+
+    Each column is contiguous.
+    """
     keys = rng.permutation(keys)
-    ends = keys.view(np.int32).reshape(-1, 2)
-    flipped = rng.integers(2, size=len(keys), dtype=np.bool_)
-    ends[flipped] = ends[flipped, ::-1]
-    return keys >> 32, keys & 0xFFFFFFFF
+    shift = rng.integers(2, size=len(keys), dtype=np.uint8) * np.uint8(32)
+    ends = np.empty((2, len(keys)), np.int64)
+    np.right_shift(keys, shift, out=ends[0])
+    np.right_shift(keys, 32 - shift, out=ends[1])
+    ends &= 0xFFFFFFFF
+    return ends.T

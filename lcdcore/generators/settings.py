@@ -1,11 +1,13 @@
-"""The parameters of an LFR graph, and the checks that need no random draw."""
+"""The parameters of an LFR graph and of its changes, and the checks that need no random draw."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral, Real
 
 from lcdcore.errors import RequestError
 
+CHANGES = ("switch", "expand-contract", "merge-split", "birth-death", "none")
 _MOST_STUBS = 2**31 - 1
 
 
@@ -76,3 +78,39 @@ class Settings:
                 f"at mu {self.mu}, a node of max_degree {self.max_degree} has {inside} neighbours in its community, "
                 f"so max_community must be at least {inside + 1}, not {self.max_community}"
             )
+
+
+def parse_changes(change: str | Iterable[str]) -> frozenset[str]:
+    """Return the kinds of change in a list, or in a string with commas between them. `none` adds no kind."""
+    names = [name.strip() for name in change.split(",")] if isinstance(change, str) else change
+    listed = list(names) if isinstance(names, Iterable) else [names]
+    for name in listed or [""]:
+        if name not in CHANGES:
+            raise RequestError(f"{name!r} is not a kind of change; choose from {', '.join(CHANGES)}")
+    return frozenset(listed) - {"none"}
+
+
+@dataclass(frozen=True, slots=True)
+class Dynamics:
+    windows: int
+    changes: frozenset[str]
+    rate: float
+    rewire: float
+    resize: float
+    rest: int
+
+    def __post_init__(self) -> None:
+        check_whole("windows", self.windows, 1)
+        check_whole("rest", self.rest, 0)
+        check_between("rest", self.rest, 0, 2**31)
+        check_between("rate", self.rate, 0, 1)
+        check_between("rewire", self.rewire, 0, 1)
+        check_between("resize", self.resize, 0, 1)
+
+    def check_possible(self, settings: Settings) -> None:
+        if "merge-split" in self.changes and settings.largest < 2 * settings.min_community:
+            raise RequestError("merge-split needs a max_community of at least twice min_community")
+        if "birth-death" in self.changes and settings.mu == 0:
+            raise RequestError("birth-death needs a mu above 0: a dead community's edges go among the outer edges")
+        if self.changes and settings.largest == settings.min_community:
+            raise RequestError("no node can change community while min_community equals max_community")

@@ -54,4 +54,5 @@ def lfr(
     network = Network(settings, rng)
     keys, membership = network.edge_keys(), network.label
     del network  # Its rows are as large as the result.
-    return Planted(*scrambled(keys, rng), membership)
+    src, dst = scrambled(keys, rng).T
+    return Planted(src, dst, membership)
