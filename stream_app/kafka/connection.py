@@ -1,0 +1,99 @@
+"""aiokafka clients with safe settings, which start, fail and stop in bounded time."""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.errors import KafkaConnectionError, KafkaError
+
+from stream_app.errors import BrokerError
+from stream_app.kafka.access import Unreachable, client_arguments, probe
+from stream_app.kafka.settings import KafkaSettings
+
+PATIENCE_SECONDS = 20.0
+_STOP_SECONDS = 2.0
+
+
+@contextlib.asynccontextmanager
+async def answered(kafka: KafkaSettings, doing: str, seconds: float | None = None) -> AsyncIterator[None]:
+    """Bound the wait for the requests inside, and turn their failures into `BrokerError`.
+
+    `doing` completes "could not ...". With the broker down, many aiokafka calls would otherwise wait for ever.
+    """
+    seconds = seconds or PATIENCE_SECONDS
+    try:
+        async with asyncio.timeout(seconds):
+            yield
+    except TimeoutError:
+        raise Unreachable(f"could not {doing}: Kafka at {kafka.bootstrap} gave no answer in {seconds:g}s") from None
+    except KafkaError as error:
+        passing = error.retriable or isinstance(error, KafkaConnectionError)
+        raise (Unreachable if passing else BrokerError)(f"could not {doing}: {describe_error(error)}") from error
+
+
+def describe_error(error: KafkaError) -> str:
+    """Name an error as Kafka's documentation does, with the broker's own words if there are any."""
+    name = getattr(error, "message", None) or type(error).__name__
+    return f"{name} ({error.args[0]})" if error.args and error.args[0] else name
+
+
+async def start_consumer(kafka: KafkaSettings, **overrides: Any) -> AIOKafkaConsumer:
+    """Start a consumer in no group that sees only committed records, and fails rather than skip lost ones."""
+    safe = {"isolation_level": "read_committed", "auto_offset_reset": "none", "enable_auto_commit": False}
+    return await _start(AIOKafkaConsumer, kafka, safe | overrides)
+
+
+async def start_producer(kafka: KafkaSettings, **overrides: Any) -> AIOKafkaProducer:
+    """Start an idempotent producer. Given a `transactional_id`, it has fenced that id's former holder on return."""
+    return await _start(AIOKafkaProducer, kafka, {"enable_idempotence": True} | overrides)
+
+
+async def start_admin(kafka: KafkaSettings) -> AIOKafkaAdminClient:
+    return await _start(AIOKafkaAdminClient, kafka, {})
+
+
+async def stop(client: Any) -> None:
+    """Close any client, even with the broker down. Sends that were not awaited may be dropped."""
+    # A client that failed raises its old error again here, and a consumer may raise its own tasks' cancellation.
+    closing = client.close() if isinstance(client, AIOKafkaAdminClient) else client.stop()
+    (outcome,) = await asyncio.gather(asyncio.wait_for(closing, _STOP_SECONDS), return_exceptions=True)
+    if outcome is not None:
+        await _abandon(client)
+
+
+@contextlib.asynccontextmanager
+async def closing(client: Any) -> AsyncIterator[Any]:
+    """Use as `async with closing(await start_admin(kafka)) as admin`."""
+    try:
+        yield client
+    finally:
+        await stop(client)
+
+
+async def _start(kind: Any, kafka: KafkaSettings, arguments: dict[str, Any]) -> Any:
+    server = await probe(kafka)
+    client = kind(**{"bootstrap_servers": server, **client_arguments(kafka.security), **arguments})
+    try:
+        async with answered(kafka, "connect"):
+            await client.start()
+    except BaseException:
+        await stop(client)
+        raise
+    return client
+
+
+async def _abandon(client: Any) -> None:
+    """End the tasks and sockets that an unfinished `stop()` leaves. aiokafka has no public way to."""
+    if isinstance(client, AIOKafkaProducer):
+        if sender := client._sender.sender_task:
+            sender.cancel()
+        client._message_accumulator.fail_all(KafkaConnectionError("the producer was closed"))
+        steps = [client.client.close()]
+    elif isinstance(client, AIOKafkaConsumer) and client._fetcher:
+        steps = [client._fetcher.close(), client._client.close()]
+    else:
+        steps = [client._client.close()]
+    await asyncio.gather(*(asyncio.wait_for(step, _STOP_SECONDS) for step in steps), return_exceptions=True)

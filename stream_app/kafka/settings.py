@@ -1,0 +1,66 @@
+"""Where Kafka is, how to sign in, and what the topics are called."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+DEFAULT_BOOTSTRAP = "127.0.0.1:9092"
+DEFAULT_PARTITIONS = 3
+SASL_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Security:
+    """TLS is on if `tls` is, and SASL if there is a `sasl_mechanism`."""
+
+    tls: bool = False
+    tls_ca: Path | None = None
+    tls_cert: Path | None = None
+    tls_key: Path | None = None
+    tls_key_password: str | None = field(default=None, repr=False)
+    sasl_mechanism: str | None = None
+    sasl_username: str | None = None
+    sasl_password: str | None = field(default=None, repr=False)
+
+    @property
+    def protocol(self) -> str:
+        """Kafka's name for this combination."""
+        return ("SASL_" if self.sasl_mechanism else "") + ("SSL" if self.tls else "PLAINTEXT")
+
+
+@dataclass(frozen=True, kw_only=True)
+class KafkaSettings:
+    """`partitions` and `replication_factor` shape only the topics that have to be created."""
+
+    bootstrap: str = DEFAULT_BOOTSTRAP
+    topic_prefix: str = "lcd"
+    partitions: int | None = None
+    replication_factor: int | None = None
+    security: Security = Security()
+
+    @property
+    def servers(self) -> list[str]:
+        return [server.strip() for server in self.bootstrap.split(",")]
+
+    @property
+    def edges(self) -> str:
+        return f"{self.topic_prefix}.edges"
+
+    @property
+    def watches(self) -> str:
+        return f"{self.topic_prefix}.watches"
+
+    @property
+    def changes(self) -> str:
+        return f"{self.topic_prefix}.changes"
+
+    @property
+    def communities(self) -> str:
+        return f"{self.topic_prefix}.communities"
+
+    @property
+    def rejects(self) -> str:
+        return f"{self.topic_prefix}.rejects"
+
+    @property
+    def topics(self) -> tuple[str, ...]:
+        return self.edges, self.watches, self.changes, self.communities, self.rejects

@@ -1,0 +1,132 @@
+"""The watches topic: what its records add up to, and how one is written."""
+
+import time
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import msgspec
+from aiokafka import AIOKafkaProducer, ConsumerRecord
+from aiokafka.partitioner import murmur2
+
+from stream_app.decode import decode_json
+from stream_app.errors import BadMessage
+from stream_app.kafka.connection import answered
+from stream_app.kafka.metadata import Topic
+from stream_app.kafka.reading import partitions_of, read_from_start
+from stream_app.kafka.settings import KafkaSettings
+from stream_app.messages import Watch, encode
+
+Check = Callable[[Watch], Watch]
+
+
+class Folded(NamedTuple):
+    """The ids whose watch began, ended or changed, and the records that could not be used."""
+
+    changed: set[str]
+    refused: list[tuple[ConsumerRecord, BadMessage]]
+
+
+class _Entry(NamedTuple):
+    timestamp: int
+    watch: Watch | None
+
+
+def watch_partition(watch_id: str, partitions: int) -> int:
+    """Return the partition number that owns a watch: the one that Kafka's Java client picks for this key."""
+    return int(murmur2(watch_id.encode()) & 0x7FFFFFFF) % partitions
+
+
+class WatchLog:
+    """The present watches, folded from every partition.
+
+    For each id, each partition's last usable record stands for that partition. Of those, the latest timestamp wins,
+    then the highest partition. So the result does not depend on how the partitions were interleaved.
+
+    `check` may fill in a watch, or raise `BadMessage`. A refused record changes no watch. Compaction can remove the
+    good record before it, though, so `spoiled` gives the reason for each id whose last record in some partition was
+    refused and has not been overtaken: such a watch was not ended, even if it is missing from `watches`.
+    """
+
+    def __init__(self, check: Check = lambda watch: watch) -> None:
+        self.watches: dict[str, Watch] = {}
+        self.spoiled: dict[str, str] = {}
+        self._check = check
+        self._usable: dict[str, dict[int, _Entry]] = {}
+        self._refusals: dict[str, dict[int, tuple[int, str]]] = {}
+
+    def apply(self, records: Iterable[ConsumerRecord]) -> Folded:
+        """Fold in more records, each partition's in offset order."""
+        before: dict[str, Watch | None] = {}
+        refused = []
+        for record in records:
+            watch_id = None
+            try:
+                watch_id = _key(record)
+                before.setdefault(watch_id, self.watches.get(watch_id))
+                entry = _Entry(record.timestamp, self._watch(watch_id, record.value))
+                self._usable.setdefault(watch_id, {})[record.partition] = entry
+                self._refusals.get(watch_id, {}).pop(record.partition, None)
+            except BadMessage as error:
+                refused.append((record, error.with_traceback(None)))
+                if watch_id is not None:
+                    self._refusals.setdefault(watch_id, {})[record.partition] = record.timestamp, error.reason
+        for watch_id in before:
+            self._settle(watch_id)
+        return Folded({watch_id for watch_id, was in before.items() if self.watches.get(watch_id) != was}, refused)
+
+    def latest_timestamp(self, watch_id: str) -> int:
+        """Return the timestamp that a new record for this id has to pass, in order to win."""
+        return max((entry.timestamp for entry in self._usable.get(watch_id, {}).values()), default=-1)
+
+    def _watch(self, watch_id: str, value: bytes | None) -> Watch | None:
+        if value is None:
+            return None
+        return self._check(msgspec.structs.replace(decode_json(value, Watch), id=watch_id))
+
+    def _settle(self, watch_id: str) -> None:
+        usable = self._usable.get(watch_id, {})
+        winner = max(((entry.timestamp, partition) for partition, entry in usable.items()), default=None)
+        if winner and (watch := usable[winner[1]].watch):
+            self.watches[watch_id] = watch
+        else:
+            self.watches.pop(watch_id, None)
+        self.spoiled.pop(watch_id, None)
+        for partition, (timestamp, reason) in sorted(self._refusals.get(watch_id, {}).items()):
+            if not winner or partition == winner[1] or (timestamp, partition) > winner:
+                self.spoiled[watch_id] = reason
+
+
+def _key(record: ConsumerRecord) -> str:
+    if not record.key:
+        raise BadMessage("bad_watch", "the record has no key; a watch's key is its id")
+    try:
+        return bytes(record.key).decode()
+    except UnicodeDecodeError:
+        raise BadMessage("bad_watch", "the record's key, which is the watch's id, is not UTF-8") from None
+
+
+async def read_watches(kafka: KafkaSettings, topic: Topic, check: Check = lambda watch: watch) -> WatchLog:
+    """Fold the whole topic as it is now."""
+    log = WatchLog(check)
+    async for records in read_from_start(kafka, partitions_of(topic)):
+        log.apply(records)
+    return log
+
+
+async def write_watch(
+    producer: AIOKafkaProducer, kafka: KafkaSettings, watch_id: str, watch: Watch | None, after: int = -1
+) -> None:
+    """Write a watch, or end it with None, and return once Kafka has it.
+
+    `after` is the id's `latest_timestamp`. It matters on a topic that keeps its clients' timestamps, where a client
+    whose clock runs ahead could otherwise not be overruled.
+    """
+    async with answered(kafka, f"write to {kafka.watches}"):
+        partitions = len(await producer.partitions_for(kafka.watches))
+        await producer.send_and_wait(
+            kafka.watches,
+            key=watch_id.encode(),
+            value=None if watch is None else encode(watch),
+            partition=watch_partition(watch_id, partitions),
+            timestamp_ms=max(time.time_ns() // 1_000_000, after + 1),
+        )
