@@ -67,8 +67,8 @@ class Network:
         swaps_per_stub = -math.log1p(-min(fraction, 0.99)) / 4
         members, bounds = self._grouped(np.flatnonzero(self.label >= 0))
         for layer, side, pool in (
-            (self._inner, self._nodes, _stubs(members, bounds, self._inner.count)),
-            (self._outer, self.label, _stubs(self._nodes, self._everyone(), self._outer.count)),
+            (self._inner, self._nodes, _stubs(members, bounds, self._inner.degree)),
+            (self._outer, self.label, _stubs(self._nodes, self._everyone(), self._outer.degree)),
         ):
             wanted = np.diff(pool.bounds) * swaps_per_stub
             swap(layer, side, pool, (wanted + self._rng.random(len(wanted))).astype(np.int64))
@@ -93,7 +93,7 @@ class Network:
     def _fill(self, layer: Layer, side: Int64s, target: Int64s, nodes: Int64s, bounds: Int64s, detours: int) -> None:
         pool = _stubs(nodes, bounds, target)
         for _ in range(_ROUNDS):
-            loose = _stubs(nodes, bounds, target - layer.count)
+            loose = _stubs(nodes, bounds, target - layer.degree)
             if not (np.diff(loose.bounds) > 1).any():
                 return
             join(layer, side, loose, pool, detours)
@@ -121,7 +121,7 @@ class Network:
             (self._inner, self.inside, "inside", "lower max_degree or raise min_community"),
             (self._outer, self._outside(), "between", "raise the number of nodes or lower max_community"),
         ):
-            missing = int(target.sum() - layer.count.sum())
+            missing = int(target.sum() - layer.degree.sum())
             if missing > _TOLERATED_SHORTFALL * target.sum() + odd_stubs:
                 raise RequestError(
                     f"{missing / target.sum():.0%} of the edges {where} communities do not fit; {remedy}"
@@ -134,7 +134,7 @@ def _stubs(nodes: Int64s, bounds: Int64s, counts: Int64s) -> Stubs:
 
 
 def _edges(layer: Layer) -> tuple[Int32s, Int32s]:
-    owner = np.repeat(np.arange(len(layer.count), dtype=np.int32), np.diff(layer.start))
+    owner = np.repeat(np.arange(len(layer.degree), dtype=np.int32), np.diff(layer.start))
     upward = layer.neighbour > owner
     return owner[upward], layer.neighbour[upward]
 

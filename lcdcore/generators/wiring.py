@@ -14,10 +14,10 @@ _SWAP_TRIES = 50
 
 
 class Layer(NamedTuple):
-    """Node `u` has `count[u]` neighbours, in no order, from `neighbour[start[u]]`. Its other slots are `FREE`."""
+    """Node `u` has `degree[u]` neighbours, in no order, from `neighbour[start[u]]`. Its other slots are `FREE`."""
 
     start: Int64s
-    count: Int64s
+    degree: Int64s
     neighbour: Int32s
     random_state: UInt64s
 
@@ -47,7 +47,7 @@ def _node(nodes: Int32s, at: int) -> int:
 
 @inlined
 def _slot(layer: Layer, u: int, v: int) -> int:
-    for slot in range(layer.start[u], layer.start[u] + layer.count[u]):
+    for slot in range(layer.start[u], layer.start[u] + layer.degree[u]):
         if layer.neighbour[slot] == v:
             return slot
     return FREE
@@ -61,24 +61,24 @@ def _may_link(layer: Layer, side: Int64s, u: int, v: int) -> bool:
 @inlined
 def _link(layer: Layer, u: int, v: int) -> None:
     for node, other in ((u, v), (v, u)):
-        layer.neighbour[layer.start[node] + layer.count[node]] = other
-        layer.count[node] += 1
+        layer.neighbour[layer.start[node] + layer.degree[node]] = other
+        layer.degree[node] += 1
 
 
 @inlined
 def _unlink(layer: Layer, u: int, v: int) -> None:
     for node, other in ((u, v), (v, u)):
-        last = layer.start[node] + layer.count[node] - 1
+        last = layer.start[node] + layer.degree[node] - 1
         layer.neighbour[_slot(layer, node, other)] = layer.neighbour[last]
         layer.neighbour[last] = FREE
-        layer.count[node] -= 1
+        layer.degree[node] -= 1
 
 
 @inlined
 def _any_neighbour(layer: Layer, u: int) -> int:
-    if layer.count[u] == 0:
+    if layer.degree[u] == 0:
         return FREE
-    return _node(layer.neighbour, layer.start[u] + _draw(layer, 0, layer.count[u]))
+    return _node(layer.neighbour, layer.start[u] + _draw(layer, 0, layer.degree[u]))
 
 
 @inlined
@@ -134,7 +134,7 @@ def cut(layer: Layer, src: Int32s, dst: Int32s) -> None:
 def trim(layer: Layer, most: Int64s) -> None:
     """Remove random edges until no node has more than its `most`."""
     for u in range(len(most)):
-        while layer.count[u] > most[u]:
+        while layer.degree[u] > most[u]:
             _unlink(layer, u, _any_neighbour(layer, u))
 
 
