@@ -1,6 +1,7 @@
 """Array types, and the one source of all large arrays."""
 
-from typing import Any, TypeAlias
+from collections.abc import Callable
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -12,6 +13,9 @@ UInt64s: TypeAlias = NDArray[np.uint64]
 Floats: TypeAlias = NDArray[np.float64]
 Records: TypeAlias = Any
 """A structured array. Kernels read its fields as attributes, which no numpy annotation can express."""
+
+wide = cast(Callable[[Any], int], np.int64)
+"""In a kernel, make a 64-bit integer. numba's `int` keeps the width, and a callee is compiled for each width."""
 
 
 class Allocator:

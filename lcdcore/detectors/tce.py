@@ -1,0 +1,72 @@
+"""Triangle Based Community Expansion.
+
+Hamann, Röhrs and Wagner, "Local Community Detection Based on Small Cliques", 2017, section 3.4.
+"""
+
+from lcdcore.adjacency import Adjacency, find_edge, row, weight
+from lcdcore.detectors import Detector
+from lcdcore.heap import pop, push_up
+from lcdcore.jit import inlined, kernel
+from lcdcore.workspace import FIXED_ONE, Workspace, add_member, find_cell, fixed, spend
+
+
+@inlined
+def _edge_score(g: Adjacency, w: Workspace, member: int, other: int, slot: int) -> float:
+    """Equation 3, for the edge at `slot` in the member's row."""
+    near, far = w.cells[member], w.cells[other]
+    weaker = min(near.strength, far.strength)
+    if g.nodes[near.node].weighted == 0 and g.nodes[far.node].weighted == 0:
+        return float((1 + g.support[slot]) / weaker)
+    total = fixed(weight(g, slot) / weaker)
+    if g.support[slot]:
+        u, v = (near.node, far.node) if near.degree <= far.degree else (far.node, near.node)
+        for side in row(g, u):
+            opposite = find_edge(g, v, g.neighbor[side])
+            if opposite >= 0:
+                total += fixed(min(weight(g, side), weight(g, opposite)) / weaker)
+    return total / FIXED_ONE
+
+
+@kernel
+def _score_neighbors(g: Adjacency, w: Workspace, member: int) -> bool:
+    node = w.cells[member].node
+    work = 0
+    for slot in row(g, node):
+        if g.support[slot] and (g.nodes[node].weighted or g.nodes[g.neighbor[slot]].weighted):
+            work += min(g.nodes[node].degree, g.nodes[g.neighbor[slot]].degree)
+    if not spend(w, work):
+        return False
+    for slot in row(g, node):
+        other = find_cell(w, g.neighbor[slot])
+        cell = w.cells[other]
+        if cell.place < 0:
+            cell.score += _edge_score(g, w, member, other, slot) / cell.degree
+            push_up(w, other)
+    return True
+
+
+@kernel
+def _expand(g: Adjacency, w: Workspace) -> None:
+    state = w.state[0]
+    scored = 0
+    while True:
+        while scored < state.size:
+            if not _score_neighbors(g, w, w.members[scored]):
+                return
+            scored += 1
+        best = pop(w)
+        if best < 0:
+            return
+        cell = w.cells[best]
+        # Conductance falls if what the node adds to the cut, as a share of its strength, is below the present one.
+        lowers = (cell.strength - 2 * cell.inner_weight) * state.volume_weight < state.cut_weight * cell.strength
+        if lowers and not add_member(g, w, best):
+            return
+
+
+TCE = Detector(
+    summary="Tries shell nodes in order of their triangles with the members, and keeps those that lower conductance.",
+    source="Hamann, Röhrs and Wagner 2017, section 3.4",
+    run=lambda g, w, _: _expand(g, w),
+    weighted=True,
+)

@@ -1,0 +1,108 @@
+"""The registry of trackers, and the shapes that they share.
+
+A tracker is a pure function of the graph, the plan and what it said last time. That is why a watch whose inputs have
+not changed can be skipped, and why another worker can go on from a saved state.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any, NamedTuple
+
+from lcdcore.arrays import Int32s
+from lcdcore.detection import distinct_names
+from lcdcore.detectors import DEFAULT_ALGORITHM
+from lcdcore.errors import RequestError
+from lcdcore.names import Name
+from lcdcore.options import Option, Settings, settle, unknown
+from lcdcore.search import DEFAULT_MAX_SIZE, Method, Search
+
+DEFAULT_TRACKER = "fresh"
+
+# Each name's module in this package, and the `Tracker` in it.
+TRACKERS = {
+    "steady": "steady.STEADY",
+    "fresh": "fresh.FRESH",
+    "warm": "warm.WARM",
+    "incl": "incl.INCL",
+    "devdynap": "devdynap.DEVDYNAP",
+}
+
+
+class Previous(NamedTuple):
+    """The communities as last reported, by number, and the tracker's own notes. Neither may be changed in place."""
+
+    communities: Mapping[int, frozenset[str]]
+    memory: Mapping[str, Any]
+
+
+class Candidate(NamedTuple):
+    """A community that a tracker proposes. One with no edge inside it is dropped."""
+
+    members: frozenset[str]
+    truncated: bool = False
+
+
+class Proposal(NamedTuple):
+    communities: list[Candidate]
+    """In an order that does not depend on the graph's history."""
+    memory: Mapping[str, Any] = {}
+    """Plain JSON that survives a round trip unchanged: lists, not tuples or sets, and names, not node numbers."""
+    settled: bool = False
+    """A promise that the next step on the same graph would change nothing, which saves running it."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tracker:
+    summary: str
+    source: str
+    step: Callable[[Search, "Plan", Int32s, Previous], Proposal]
+    """Its third argument is the seeds that exist, `in_order`. There may be none."""
+    options: tuple[Option, ...] = ()
+    algorithm: str = DEFAULT_ALGORITHM
+    """The detector to use unless the watch names one."""
+    resumes: bool = False
+    """Whether it hands the detector an earlier community to grow."""
+    single: bool = True
+    """Whether it holds at most one community, which keeps its number however much its members change."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What to track and how, checked."""
+
+    seeds: tuple[str, ...]
+    method: Method
+    tracker_name: str
+    tracker: Tracker
+    settings: Settings
+    """The tracker's options."""
+
+    @classmethod
+    def of(
+        cls,
+        seeds: Iterable[Name],
+        algorithm: str | None = None,
+        tracker_name: str | None = None,
+        options: Settings | None = None,
+        max_size: int = DEFAULT_MAX_SIZE,
+    ) -> "Plan":
+        """`options` holds those of the detector and of the tracker together."""
+        tracker_name = DEFAULT_TRACKER if tracker_name is None else tracker_name
+        chosen = tracker(tracker_name)
+        rest = dict(options or {})
+        own = {option.name: rest.pop(option.name) for option in chosen.options if option.name in rest}
+        method = Method.of(chosen.algorithm if algorithm is None else algorithm, rest, max_size)
+        if chosen.resumes and not method.detector.expands:
+            raise RequestError(f"{tracker_name} goes on from an earlier community, which {method.algorithm} cannot do")
+        names = distinct_names(seeds)
+        method.check_seeds(len(names))
+        return cls(tuple(names), method, tracker_name, chosen, settle(chosen.options, own, tracker_name))
+
+
+def tracker(name: str) -> Tracker:
+    if name not in TRACKERS:
+        raise unknown("tracker", name, TRACKERS)
+    module, attribute = TRACKERS[name].split(".")
+    found: Tracker = getattr(import_module(f"{__name__}.{module}"), attribute)
+    return found
