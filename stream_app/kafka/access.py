@@ -143,8 +143,8 @@ def _refusal(error: BaseException, security: Security) -> str | None:
             "name its authority with --tls-ca, and connect by a name that the certificate holds"
         )
     if isinstance(error, ssl.SSLError) and "ALERT" in (error.reason or ""):
-        advice = "check that it trusts --tls-cert" if security.tls_cert else "it may need a client certificate"
-        return f"refused the TLS handshake ({error.reason}); {advice}"
+        advice = "it may not trust the client certificate" if security.tls_cert else "it may need a client certificate"
+        return f"refused the TLS handshake ({error.reason}); {advice} (--tls-cert)"
     if isinstance(error, errors.SaslAuthenticationFailed):
         return (
             f"refused authentication as {security.sasl_username!r} with {security.sasl_mechanism}: "

@@ -1,6 +1,5 @@
 """Fixtures that run real Apache Kafka. A conftest.py elsewhere takes them with `from tests.kafka.broker import ...`."""
 
-import atexit
 import contextlib
 import functools
 import shutil
@@ -26,11 +25,7 @@ def require_kafka():
 @functools.cache
 def _shared_broker():
     """One for each test process, however many conftest files import the fixture."""
-    directory = Path(tempfile.mkdtemp(prefix="lcdstream-broker-"))
-    atexit.register(shutil.rmtree, directory, ignore_errors=True)
-    shared = Broker(directory)
-    atexit.register(shared.close)
-    return shared
+    return Broker(Path(tempfile.mkdtemp(prefix="lcdstream-broker-")))
 
 
 @pytest.fixture(scope="session")
@@ -38,8 +33,9 @@ def broker():
     """A broker that tests share, so none may stop it. They keep apart by `prefix`."""
     require_kafka()
     shared = _shared_broker()
-    shared.start()
-    return shared
+    with shared:
+        yield shared
+    shutil.rmtree(shared.directory, ignore_errors=True)
 
 
 @pytest.fixture

@@ -1,0 +1,37 @@
+"""`lcdstream produce`."""
+
+import click
+
+from stream_app.cli.file_options import file_options
+from stream_app.cli.kafka_options import kafka_options
+from stream_app.cli.options import DURATION, option
+from stream_app.files.options import FileOptions
+from stream_app.kafka.settings import KafkaSettings
+from stream_app.terminal import notice
+from stream_app.units import format_instant
+
+
+@click.command("produce")
+@click.argument("file", type=click.Path(exists=True, dir_okay=False, allow_dash=True))
+@file_options
+@option("--max-future", type=DURATION, default="1h", help="Skip an event whose time is further ahead than this.")
+@kafka_options
+def command(file: str, reading: FileOptions, max_future: int, kafka: KafkaSettings) -> None:
+    """Send a file of edge events to Kafka.
+
+    FILE is a table or JSON Lines, as for replay; - is standard input. A flush to each partition follows the events,
+    which closes the last window. Missing topics are created.
+    """
+    import asyncio
+
+    from stream_app.files.events import read_events
+    from stream_app.kafka.produce import produce_events
+
+    sent = asyncio.run(produce_events(kafka, read_events(file, reading, max_future_ms=max_future)))
+    summary = f"sent {sent.events:,} event{'s' * (sent.events != 1)} to {kafka.edges}"
+    if sent.late:
+        summary += f" ({sent.late:,} late)"
+    if sent.events:
+        where = f"each of its {sent.partitions} partitions" if sent.partitions > 1 else "its partition"
+        summary += f", and a flush at {format_instant(sent.latest)} UTC to {where}"
+    notice(summary)
