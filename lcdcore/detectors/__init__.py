@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from lcdcore.adjacency import Adjacency
     from lcdcore.workspace import Workspace
 
-DEFAULT_ALGORITHM = "tce"
+DEFAULT_ALGORITHM = "auto"
 
 # Each name's module in this package, and the `Detector` in it.
 ALGORITHMS = {
