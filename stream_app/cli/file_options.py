@@ -10,18 +10,34 @@ import click
 from stream_app.cli.options import combined, option
 from stream_app.files.options import FileOptions, parse_columns, parse_delimiter, parse_encoding
 
+
+def _parsed(parse: Callable[[str], Any]) -> Callable[[click.Context, click.Parameter, str | None], Any]:
+    def callback(_ctx: click.Context, _param: click.Parameter, text: str | None) -> Any:
+        try:
+            return None if text is None else parse(text)
+        except ValueError as error:
+            raise click.BadParameter(str(error)) from None
+
+    return callback
+
+
 _flags = combined(
     option(
         "--columns",
-        type=parse_columns,
+        callback=_parsed(parse_columns),
         metavar="ROLES",
         help="What a table's columns hold, such as time,src,dst,-,weight,op. A - skips one; so are any further ones.",
     ),
     option("--time-unit", type=click.Choice(["s", "ms"]), help="The unit of a table's numeric times.  [default: s]"),
     option("--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="How to read a date such as 01/02/2024."),
-    option("--delimiter", type=parse_delimiter, metavar="MARK", help="Between columns: tab, space or one character."),
+    option(
+        "--delimiter",
+        callback=_parsed(parse_delimiter),
+        metavar="MARK",
+        help="Between columns: tab, space or one character.",
+    ),
     option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, where 1,234 could be read two ways."),
-    option("--encoding", type=parse_encoding, metavar="NAME", help="The file's encoding, such as cp1251."),
+    option("--encoding", callback=_parsed(parse_encoding), metavar="NAME", help="The file's encoding, such as cp1251."),
     option("--header/--no-header", default=None, help="Whether a table's first row names its columns."),
     option("--comments/--no-comments", default=True, help="Whether a line that starts with # or % is a comment."),
     option("--strict", is_flag=True, help="Stop at the first bad line, instead of reporting and skipping it."),

@@ -85,9 +85,11 @@ class Repairer:
         self._encoding = encoding
         self._report = report
         self._western = False
+        self._opening = b""
 
     def repaired(self, data: bytes, first_line: int) -> bytes:
         """Return whole lines as valid UTF-8, with those that cannot be read reported and left blank."""
+        self._opening = self._opening or data.lstrip()[:1]
         if data.isascii():
             return data
         if is_utf8(data):
@@ -101,7 +103,9 @@ class Repairer:
                 lines[at] = lines[at].decode(errors="replace").encode()
         broken = [at for at in broken if not is_utf8(lines[at])]
         if broken and not (self._encoding or self._western) and 2 * len(broken) > len(beyond_ascii):
-            self._choose([lines[at] for at in broken], first_line + broken[0])
+            common = len(broken) > _STRAY_LINES or (first_line == 1 and 3 * len(broken) >= len(lines))
+            # JSON Lines is UTF-8 by definition, and a log goes on past its bad lines.
+            self._choose([lines[at] for at in broken], first_line + broken[0], common and self._opening != b"{")
         for at in broken:
             text = lines[at].decode("cp1252", "replace")
             if self._western and "\ufffd" not in text:
@@ -112,7 +116,7 @@ class Repairer:
                 lines[at] = b""
         return b"\n".join(lines)
 
-    def _choose(self, broken: list[bytes], line: int) -> None:
+    def _choose(self, broken: list[bytes], line: int, must_ask: bool) -> None:
         foreign = sum(bool(_NOT_WESTERN.search(text.decode("cp1252", "replace"))) for text in broken)
         word = next(word for word in re.split(rb'[ \t,;"]', broken[0]) if not word.isascii())
         if foreign <= len(broken) // 20:
@@ -120,7 +124,7 @@ class Repairer:
             example = quoted(word.decode("cp1252", "replace"))
             message = f"not UTF-8, so read as Windows-1252, which gives {example}; if that is wrong, pass --encoding"
             self._report.note("encoding", message, line)
-        elif len(broken) > _STRAY_LINES:
+        elif must_ask:
             readings = ", ".join(
                 f"{name} gives {quoted(word.decode(name, 'replace'))}" for name in _likely_code_pages(broken)
             )
