@@ -41,15 +41,18 @@ async def ensure_topics(
     needed = needed or kafka.topics
     cluster = await describe(admin, kafka)
     _check_rights(cluster, needed)
+    if _missing(kafka, cluster):
+        # A broker hears of a new topic a little after the controller does, and a dry run asks the controller.
+        answers = await _create(admin, kafka, cluster, dry_run=True)
+        unseen = [name for name, error in answers.items() if isinstance(error, errors.TopicAlreadyExistsError)]
+        cluster = await _await_ready(admin, kafka, unseen)
     if kafka.communities in needed:
         check_partition_counts(kafka, cluster.topics)
-    missing = [name for name in kafka.topics if name not in cluster.topics and name not in cluster.forbidden]
-    if missing:
-        await _create(admin, kafka, cluster, missing, needed)
-    async with answered(kafka, f"find a leader for each partition of {', '.join(needed)}"):
-        while not all(name in cluster.topics and cluster.topics[name].has_leaders for name in needed):
-            await asyncio.sleep(_READY_POLL_SECONDS)
-            cluster = await describe(admin, kafka)
+    if _missing(kafka, cluster):
+        for name, error in (await _create(admin, kafka, cluster)).items():
+            if name in needed and not isinstance(error, errors.TopicAlreadyExistsError):
+                raise BrokerError(f"could not create {name}: {describe_error(error)}")
+    cluster = await _await_ready(admin, kafka, needed)
     if kafka.communities in needed:
         check_partition_counts(kafka, cluster.topics)  # Another process may have been creating them too.
     return {name: cluster.topics[name] for name in needed}
@@ -120,19 +123,31 @@ def _check_rights(cluster: Cluster, needed: Collection[str]) -> None:
         raise BrokerError(f"this user is not authorised to use {', '.join(denied)}; check the broker's ACLs")
 
 
+def _missing(kafka: KafkaSettings, cluster: Cluster) -> list[str]:
+    return [name for name in kafka.topics if name not in cluster.topics and name not in cluster.forbidden]
+
+
 async def _create(
-    admin: AIOKafkaAdminClient, kafka: KafkaSettings, cluster: Cluster, missing: list[str], needed: Collection[str]
-) -> None:
+    admin: AIOKafkaAdminClient, kafka: KafkaSettings, cluster: Cluster, *, dry_run: bool = False
+) -> dict[str, errors.KafkaError]:
+    """Ask for the missing topics, and return the error of each that was refused."""
     partitions = kafka.partitions or DEFAULT_PARTITIONS
     linked_partitions = next(iter(_linked_counts(kafka, cluster.topics).values()), partitions)
     replicas = kafka.replication_factor or min(3, cluster.brokers)
     configs = topic_configs(kafka)
     requests = [
         NewTopic(name, linked_partitions if name in _linked(kafka) else partitions, replicas, None, configs[name])
-        for name in missing
+        for name in _missing(kafka, cluster)
     ]
     async with answered(kafka, "create the topics"):
-        reply = await admin.create_topics(requests)
-    for name, code, *words in reply.topic_errors:
-        if name in needed and code not in (0, errors.TopicAlreadyExistsError.errno):
-            raise BrokerError(f"could not create {name}: {describe_error(errors.for_code(code)(*words))}")
+        reply = await admin.create_topics(requests, validate_only=dry_run)
+    return {name: errors.for_code(code)(*words) for name, code, *words in reply.topic_errors if code}
+
+
+async def _await_ready(admin: AIOKafkaAdminClient, kafka: KafkaSettings, names: Collection[str]) -> Cluster:
+    async with answered(kafka, f"find a leader for each partition of {', '.join(names)}"):
+        while True:
+            cluster = await describe(admin, kafka)
+            if all(name in cluster.topics and cluster.topics[name].has_leaders for name in names):
+                return cluster
+            await asyncio.sleep(_READY_POLL_SECONDS)
