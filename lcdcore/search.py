@@ -59,9 +59,10 @@ class Found(NamedTuple):
 
 
 class Reads(NamedTuple):
-    """What some searches depended on: these nodes, and perhaps the graph's exact or coarse volume."""
+    """What some searches depended on: these nodes, that these names had none, and perhaps the graph's volume."""
 
     nodes: Int32s
+    absent: frozenset[str]
     volume: bool
     coarse_volume: bool
 
@@ -72,11 +73,15 @@ class Search:
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
         self.workspace: Workspace = new_workspace(graph.storage.allocator, len(graph.arrays.nodes))
+        self._absent: set[str] = set()
 
     def numbers(self, names: Sequence[str]) -> Int32s:
         """Return the numbers of those of these distinct names that exist, in order of hash."""
         numbers = self.graph.numbers_of(names)
-        return self.in_order(numbers[numbers >= 0])
+        if -1 in numbers.tolist():
+            self._absent.update(names[position] for position in np.flatnonzero(numbers < 0))
+            numbers = numbers[numbers >= 0]
+        return self.in_order(numbers)
 
     def in_order(self, nodes: Int32s) -> Int32s:
         """Sort nodes by hash: an order that, unlike their numbers, does not depend on the graph's history."""
@@ -116,7 +121,8 @@ class Search:
     def take_reads(self) -> Reads:
         """Return what has been read since the last call."""
         count, volume, coarse_volume = close_reads(self.workspace)
-        return Reads(self.workspace.reads[:count].copy(), volume, coarse_volume)
+        absent, self._absent = frozenset(self._absent), set()
+        return Reads(self.workspace.reads[:count].copy(), absent, volume, coarse_volume)
 
     def _run(self, method: Method, seeds: Int32s, others: Int32s | None, budget: int) -> Found:
         g: Adjacency = self.graph.arrays
@@ -139,7 +145,7 @@ def searching(graph: Graph) -> Iterator[Search]:
     if len(search.workspace.cell_of) <= len(graph.arrays.nodes):
         search = Search(graph)
     yield search
-    close_reads(search.workspace)
+    search.take_reads()
     graph.idle_searches.append(search)
 
 
