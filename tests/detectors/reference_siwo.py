@@ -1,0 +1,48 @@
+"""SIWO and SIWO+ as the paper states them, with everything worked out anew at each step."""
+
+import functools
+import statistics
+
+from tests.graphs import name_hash
+
+MEANS = {
+    "geometric": statistics.geometric_mean,
+    "arithmetic": statistics.fmean,
+    "harmonic": lambda weights: 3 / sum(1 / weight for weight in weights),
+    "min": min,
+}
+
+
+class Siwo:
+    def __init__(self, ties, strength=5, mean="geometric", peripherals=True):
+        self.ties, self.equation, self.mean, self.peripherals = ties, strength, MEANS[mean], peripherals
+        self.support = functools.cache(self.support)
+
+    def support(self, u, v):
+        ties = self.ties
+        return sum(self.mean([ties[u][v], ties[u][x], ties[v][x]]) for x in ties[u].keys() & ties[v].keys())
+
+    def peak(self, u):
+        return max(self.support(u, v) for v in self.ties[u])
+
+    def strength(self, u, v):
+        shares = sum(self.support(u, v) / self.peak(end) for end in (u, v) if self.peak(end))
+        return shares - 1 if self.equation == 4 else shares / 2
+
+    def shell(self, members, ignored):
+        return {v for u in members for v in self.ties[u]} - members - ignored
+
+    def grow(self, start, ignored=frozenset()):
+        members = set(start)
+        while shell := self.shell(members, ignored):
+            gain = {v: round(sum(self.strength(u, v) for u in members & self.ties[v].keys()), 9) for v in shell}
+            best = min(shell, key=lambda v: (-gain[v], name_hash(v)))
+            founded = sum(len(self.ties[u]) > 1 for u in members) >= 4
+            if gain[best] <= 0 or (self.equation == 5 and founded and gain[best] < 1 - 1e-6):
+                break
+            members.add(best)
+        return members | {v for v in self.shell(members, ignored) if self.peripherals and len(self.ties[v]) == 1}
+
+    def community(self, seeds, others=()):
+        anchors = {v for u in seeds if len(self.ties[u]) == 1 for v in self.ties[u]}
+        return self.grow({*seeds, *others, *anchors})
