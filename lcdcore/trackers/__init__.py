@@ -17,7 +17,7 @@ from lcdcore.names import Name
 from lcdcore.options import Option, Settings, settle, unknown
 from lcdcore.search import DEFAULT_MAX_SIZE, Method, Search
 
-DEFAULT_TRACKER = "fresh"
+DEFAULT_TRACKER = "steady"
 
 # Each name's module in this package, and the `Tracker` in it.
 TRACKERS = {
@@ -41,6 +41,8 @@ class Candidate(NamedTuple):
 
     members: frozenset[str]
     truncated: bool = False
+    tied: bool = False
+    """A promise that there is an edge inside it, which saves looking."""
 
 
 class Proposal(NamedTuple):

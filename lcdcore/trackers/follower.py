@@ -1,14 +1,22 @@
-"""Follows one watch from window to window: runs its tracker, and tells the result as changes."""
+"""Follows one watch from window to window: runs its tracker, and tells the result as changes.
+
+A track's memory holds `next`, the number for the next new community; `tracker`, the tracker's notes; and `ties`, for
+each community the ties into it at its latest change.
+"""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from lcdcore.jit import kernel
+from lcdcore.arrays import Int32s
 from lcdcore.search import Search
 from lcdcore.trackers import Candidate, Plan, Previous
-from lcdcore.workspace import Workspace
+from lcdcore.trackers.evidence import record_ties, regrouping, scores_of, ties_before, ties_now
+from lcdcore.trackers.ties import BOTH, NEW, OLD, Ties, count_ties
 
-SCORE_DIGITS = 6
+MOST_REASONS = 20
+_MOST_RECORDED = 4096  # Nodes whose ties are remembered, shared among a watch's communities.
+_FEWEST_RECORDED = 32
+_NOBODY: frozenset[str] = frozenset()
 
 
 class Reported(NamedTuple):
@@ -55,43 +63,58 @@ class Refresh(NamedTuple):
 def refresh(search: Search, plan: Plan, track: Track) -> Refresh:
     notes = track.memory.get("tracker", {})
     before = {number: community.members for number, community in track.communities.items()}
-    proposal = plan.tracker.step(search, plan, search.numbers(plan.seeds), Previous(before, notes))
-    described = [_describe(search, plan, candidate) for candidate in proposal.communities]
+    seeds = search.numbers(plan.seeds)
+    proposal = plan.tracker.step(search, plan, seeds, Previous(before, notes))
+    truncated = any(candidate.truncated for candidate in proposal.communities)
+    living = [candidate for candidate in proposal.communities if candidate.tied or _has_edge(search, candidate)]
     next_number = track.memory.get("next", 0)
-    after: dict[int, Reported] = {}
-    living = [community for community in described if community is not None]
-    for number, community in zip(_match(before, living, plan.tracker.single), living, strict=True):
+    after: dict[int, Candidate] = {}
+    for number, candidate in zip(_match(before, living, plan.tracker.single), living, strict=True):
         if number is None:
             number, next_number = next_number, next_number + 1
-        after[number] = track.communities[number] if before.get(number) == community.members else community
-    changes = [
-        _change(number, track.communities.get(number), after.get(number), "dissolved")
-        for number in sorted(before.keys() | after.keys())
-        if track.communities.get(number) is not after.get(number)
-    ]
-    truncated = any(candidate.truncated for candidate in proposal.communities)
-    if not changes and proposal.memory == notes:
+        after[number] = candidate
+    changed = [number for number in sorted(before | after) if _differs(before.get(number), after.get(number))]
+    if not changed and proposal.memory == notes:
         return Refresh(track, [], True, truncated)
-    memory = {"next": next_number, "tracker": proposal.memory}
-    return Refresh(Track(dict(sorted(after.items())), memory), changes, proposal.settled, truncated)
+    changes, records = _tell(search, plan, seeds, track, after, changed)
+    latest = {**track.communities, **{change.community: change.now for change in changes}}
+    memory = {"next": next_number, "tracker": proposal.memory, "ties": records}
+    followed = Track({number: latest[number] for number in sorted(after)}, memory)
+    return Refresh(followed, changes, proposal.settled, truncated)
 
 
 def restarted(track: Track) -> Track:
     """Return the track with which a watch goes on under a new plan: its communities, without the tracker's notes."""
-    return Track(track.communities, {"next": track.memory.get("next", 0)})
+    return Track(track.communities, {"next": track.memory.get("next", 0), "ties": track.memory.get("ties", {})})
 
 
 def unwatch(track: Track) -> Refresh:
     """End a watch. It gets one `unwatched` change for each community, and one even if it has none."""
     number = track.memory.get("next", 0)
-    changes = [_change(number, community, None, "unwatched") for number, community in track.communities.items()]
-    changes = changes or [_change(number, None, None, "unwatched")]
-    return Refresh(restarted(Track({}, track.memory)), changes, True, False)
+    communities = track.communities or {number: Reported(_NOBODY, True, False, {})}
+    changes = [
+        Change("unwatched", ended, [], sorted(community.members), _ended(community), [])
+        for ended, community in communities.items()
+    ]
+    return Refresh(Track({}, {"next": number}), changes, True, False)
 
 
-def _match(before: Mapping[int, frozenset[str]], after: list[Reported], single: bool) -> list[int | None]:
+def _has_edge(search: Search, candidate: Candidate) -> bool:
+    if len(candidate.members) < 2:
+        return False
+    nodes = search.graph.numbers_of(list(candidate.members))
+    return count_ties(search, nodes, nodes).inside(BOTH) > 0
+
+
+def _differs(before: frozenset[str] | None, after: Candidate | None) -> bool:
+    return after is None or (after.members is not before and after.members != before)
+
+
+def _match(before: Mapping[int, frozenset[str]], after: list[Candidate], single: bool) -> list[int | None]:
     """Give each community the number of the earlier one that it shares most with, largest overlap first."""
-    if single and before and after:
+    if single and after and len(before) == 1:
+        return list(before)
+    if single and after and before:
         return [max(before, key=lambda number: len(before[number] & after[0].members))]
     numbers: list[int | None] = [None] * len(after)
     pairs = [
@@ -106,33 +129,49 @@ def _match(before: Mapping[int, frozenset[str]], after: list[Reported], single: 
     return numbers
 
 
-def _describe(search: Search, plan: Plan, candidate: Candidate) -> Reported | None:
-    size = len(candidate.members)
-    if size < 2:
-        return None
-    search.load(search.numbers(list(candidate.members)))
-    inner_ends, conductance = _inside(search.workspace)
-    if inner_ends == 0:
-        return None
-    scores = {"conductance": conductance, "density": inner_ends / (size * (size - 1))}
-    rounded = {name: round(score, SCORE_DIGITS) for name, score in scores.items()}
-    return Reported(candidate.members, not candidate.members.isdisjoint(plan.seeds), candidate.truncated, rounded)
-
-
-def _change(number: int, before: Reported | None, after: Reported | None, ending: str) -> Change:
-    former = before.members if before else frozenset()
-    now = after or Reported(frozenset(), before.has_seed if before else True, False, {})
-    joined, left = sorted(now.members - former), sorted(former - now.members)
-    if after is None:
-        kind = ending
-    elif before is None:
+def _tell(
+    search: Search, plan: Plan, seeds: Int32s, track: Track, after: Mapping[int, Candidate], changed: list[int]
+) -> tuple[list[Change], dict[str, Any]]:
+    """Describe the change of each of these communities. Return the records of ties too, brought up to date."""
+    records = dict(track.memory.get("ties", {}))
+    limit = max(_MOST_RECORDED // max(len(after), 1), _FEWEST_RECORDED)
+    changes = []
+    for number in changed:
+        earlier, candidate = track.communities.get(number), after.get(number, Candidate(_NOBODY))
+        former, members = earlier.members if earlier else _NOBODY, candidate.members
+        ties = count_ties(search, search.graph.numbers_of(list(former)), search.graph.numbers_of(list(members)))
+        joined, left = sorted(members - former), sorted(former - members)
+        why = _reasons(ties, joined, left, records.pop(str(number), ["", not former]), NEW if members else OLD)
+        if earlier and not members:
+            changes.append(Change("dissolved", number, joined, left, _ended(earlier), why))
+            continue
         kind = "formed"
-    else:
-        kind = "shifted" if joined and left else "grew" if joined else "shrank"
-    return Change(kind, number, joined, left, now, [])
+        if former:
+            kind = _among_own(track, after, number) or regrouping(ties, seeds, len(former), len(members)) or ""
+            kind = kind or ("shifted" if joined and left else "grew" if joined else "shrank")
+        now = Reported(members, not members.isdisjoint(plan.seeds), candidate.truncated, scores_of(ties, len(members)))
+        changes.append(Change(kind, number, joined, left, now, why))
+        records[str(number)] = record_ties(search, ties, limit)
+    return changes, dict(sorted(records.items()))
 
 
-@kernel
-def _inside(w: Workspace) -> tuple[int, float]:
-    state = w.state[0]
-    return state.volume - state.cut, max(state.cut_weight, 0.0) / state.volume_weight
+def _among_own(track: Track, after: Mapping[int, Candidate], number: int) -> str | None:
+    """Tell whether a community took in most of one of the watch's that ended, or gave most of one that is new."""
+    former, members = track.communities[number].members, after[number].members
+    ended = (community.members for other, community in track.communities.items() if other not in after)
+    if any(2 * len(theirs & members - former) > len(theirs) for theirs in ended):
+        return "merged"
+    new = (candidate.members for other, candidate in after.items() if other not in track.communities)
+    return "split" if any(2 * len(theirs & former - members) > len(theirs) for theirs in new) else None
+
+
+def _reasons(ties: Ties, joined: list[str], left: list[str], record: list[Any], into: int) -> list[Why]:
+    """Explain the first who joined and the first who left. Each side has half the places, and any the other leaves."""
+    arrivals = joined[: max(MOST_REASONS // 2, MOST_REASONS - len(left))]
+    names = arrivals + left[: MOST_REASONS - len(arrivals)]
+    counts = zip(names, ties_before(record, names), ties_now(ties, names, into), strict=True)
+    return [Why(name, place < len(arrivals), before, now) for place, (name, before, now) in enumerate(counts)]
+
+
+def _ended(community: Reported) -> Reported:
+    return Reported(_NOBODY, community.has_seed, False, {})

@@ -1,0 +1,99 @@
+"""What a change of members means: its type, its scores, and the ties of those who came and went."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from lcdcore.adjacency import Adjacency, row
+from lcdcore.arrays import Int32s, Int64s, UInt64s, wide
+from lcdcore.jit import kernel
+from lcdcore.names import pack_strings, stable_hashes
+from lcdcore.search import Search
+from lcdcore.trackers.tables import LARGEST_COUNT, look_up_counts, pack_counts
+from lcdcore.trackers.ties import BOTH, NEW, OLD, Ties
+from lcdcore.workspace import Workspace, clear, visit
+
+SCORE_DIGITS = 6
+_SMALLEST_GROUP = 3
+_MOST_SHELL_TIES = 100_000  # Past this many ties out of a community, its shell is not listed.
+
+
+def scores_of(ties: Ties, size: int) -> dict[str, float]:
+    """Score the new set. `size` counts its members that have no edge too."""
+    ends = int(ties.counts[NEW:, ties.part != OLD].sum())
+    scores = {"conductance": 1 - ties.cohesion(NEW, BOTH), "density": ends / (size * (size - 1))}
+    return {name: round(score, SCORE_DIGITS) for name, score in scores.items()}
+
+
+def regrouping(ties: Ties, seeds: Int32s, before: int, after: int) -> str | None:
+    """Return `moved`, `merged` or `split` if the step from the old set to the new is one. The sizes are theirs."""
+    left, joined, kept = np.bincount(ties.part, minlength=3).tolist()
+    if joined and before > kept:
+        stayed = (ties.part == BOTH) & np.isin(ties.nodes, seeds)
+        others = kept - np.count_nonzero(stayed)
+        drawn_away = ties.weights[NEW, stayed].sum() > ties.weights[OLD, stayed].sum()
+        if drawn_away and 4 * others < min(before, after):
+            return "moved"
+    merged = 4 * joined >= after and _is_group(ties, NEW, joined) and _mixes_no_less(ties)
+    split = _is_group(ties, OLD, left) and ties.inside(OLD) > ties.between[OLD, NEW] + ties.between[OLD, BOTH]
+    if merged and joined >= 2 * (before - kept):
+        return "merged"
+    return "split" if split and left >= 2 * joined else None
+
+
+def _is_group(ties: Ties, part: int, size: int) -> bool:
+    """Whether a part has as many ties within it as it has nodes, which is more than any tree has."""
+    return size >= _SMALLEST_GROUP and int(ties.counts[part, ties.part == part].sum()) >= 2 * size
+
+
+def _mixes_no_less(ties: Ties) -> bool:
+    """Whether the newcomers are tied to each other at least half as much as chance would have them."""
+    inner = ties.inside(NEW) + ties.between[NEW, BOTH]
+    return bool(2 * ties.inside(NEW) * ties.inside(NEW, BOTH) >= inner * inner)
+
+
+def ties_now(ties: Ties, names: Sequence[str], part: int) -> list[int]:
+    """Count each named node's ties into the old or the new set."""
+    counts = dict(zip(ties.hashes.tolist(), (ties.counts[part] + ties.counts[BOTH]).tolist(), strict=True))
+    return [counts.get(name_hash, 0) for name_hash in stable_hashes(pack_strings(names)).tolist()]
+
+
+def ties_before(record: Sequence[Any], names: Sequence[str]) -> list[int | None]:
+    """Read each named node's ties from what `record_ties` returned. None where it does not say."""
+    table, complete = record
+    counts = look_up_counts(table, stable_hashes(pack_strings(names)), 0 if complete else LARGEST_COUNT)
+    return [None if count == LARGEST_COUNT else count for count in counts.tolist()]
+
+
+def record_ties(search: Search, ties: Ties, limit: int) -> list[Any]:
+    """Note the ties into the new set, for up to `limit` nodes: its members, then the best tied of its shell.
+
+    Return a packed table, and whether it is complete.
+    """
+    g, w = search.graph.arrays, search.workspace
+    inside = ties.part != OLD
+    members, hashes, counts = ties.nodes[inside], ties.hashes[inside], ties.counts[NEW:, inside].sum(axis=0)
+    cut = int(g.nodes["degree"][members].sum() - counts.sum())
+    complete = cut <= _MOST_SHELL_TIES
+    if complete:
+        hashes, counts = np.empty(len(members) + cut, np.uint64), np.zeros(len(members) + cut, np.int64)
+        size = _count_shell(g, w, members, hashes, counts)
+        hashes, counts = hashes[:size], counts[:size]
+    if len(hashes) > limit:
+        best = np.lexsort((hashes, -counts, np.arange(len(hashes)) >= len(members)))[:limit]
+        hashes, counts, complete = hashes[best], counts[best], False
+    return [pack_counts(hashes, counts), complete]
+
+
+@kernel
+def _count_shell(g: Adjacency, w: Workspace, members: Int32s, hashes: UInt64s, counts: Int64s) -> int:
+    clear(w)
+    for node in members:
+        visit(g, w, node)
+    for node in members:
+        for slot in row(g, node):
+            counts[visit(g, w, g.neighbor[slot])] += 1
+    for index in range(w.state[0].cells):
+        hashes[index] = w.cells[index].hash
+    return wide(w.state[0].cells)
