@@ -16,7 +16,7 @@ __all__ = ["Closed", "Engine", "Progress"]
 class Progress(NamedTuple):
     """How far an engine has got: with its graph, all that another needs to go on from the same point."""
 
-    bookmarks: dict[int, Bookmark] = {}
+    bookmarks: dict[int, Bookmark]
     time: int = BEFORE_ALL
     open_window: int | None = None
     closed_end: int | None = None
@@ -34,12 +34,13 @@ class Engine:
         self,
         settings: Settings,
         graph: Graph | None = None,
-        progress: Progress = Progress(),  # noqa: B008
+        progress: Progress | None = None,
         *,
         threads: int | None = None,
         refresh_all: bool = False,
     ) -> None:
         """`refresh_all` refreshes untouched watches too. It must change nothing but the cost."""
+        progress = progress or Progress({})
         self.settings = settings
         self.graph = graph or Graph(repeat=settings.repeat)
         self.sequencer = Sequencer(settings.window, progress.bookmarks, progress.time)

@@ -1,0 +1,1 @@
+"""The durable graph, in RocksDB. docs/storage.md describes the format."""

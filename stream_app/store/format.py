@@ -1,0 +1,123 @@
+"""The keys and values of format 1. Values are MessagePack, and the arrays in them are little-endian.
+
+A generation is a snapshot of the graph, in numbered blocks, followed by numbered chunks of the events applied since.
+The `Head` says which generation is live and how many blocks and chunks it has. Nothing else is ever read.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from lcdcore.arrays import Int64s
+from lcdcore.events import EventBatch
+from lcdcore.names import Names, from_lengths
+from lcdcore.rows import EXPIRY
+from lcdcore.snapshot import ExpiryBlock, RowBlock
+from stream_app.settings import Settings
+
+FORMAT = 1
+
+HEAD_KEY = b"head"
+STATE_PREFIX = b"watch/"
+ROWS, EXPIRIES, CHUNKS = b"1", b"2", b"3"
+
+
+class Versioned(msgspec.Struct):
+    """The part of the head that every format will have."""
+
+    format: int
+
+
+class Head(Versioned, kw_only=True):
+    commit: int = 0
+    window: int
+    edge_ttl: int | None
+    repeat: str
+    source: dict[str, str]
+    generation: int = 0
+    numbers: int = 0
+    slots: int = 0
+    row_blocks: int = 0
+    expiry_blocks: int = 0
+    chunks: int = 0
+    chunk_events: int = 0
+    progress: tuple[dict[int, tuple[int, int]], int, int | None, int | None, int] | None = None
+    """Each partition's offset and clock, stream time, the open window, the last close, and the last change."""
+    totals: tuple[int, int, int] = (0, 0, 0)
+    """Nodes, edges and triangles, against which a loaded graph is checked."""
+    states: int = 0
+    notes: dict[str, Any] = {}
+
+    @property
+    def settings(self) -> Settings:
+        return Settings(self.window, self.edge_ttl, "sum" if self.repeat == "sum" else "replace")
+
+
+def generation_prefix(generation: int) -> bytes:
+    return b"graph/" + generation.to_bytes(8)
+
+
+def block_key(generation: int, section: bytes, number: int) -> bytes:
+    return generation_prefix(generation) + section + number.to_bytes(8)
+
+
+def _pack(*columns: tuple[NDArray[Any], str]) -> bytes:
+    return msgspec.msgpack.encode([np.ascontiguousarray(array, kind).data.cast("B") for array, kind in columns])
+
+
+def _unpack(value: bytes, kinds: Sequence[str]) -> list[NDArray[Any]]:
+    columns = msgspec.msgpack.decode(value, type=list[bytearray])
+    return [np.frombuffer(column, kind) for column, kind in zip(columns, kinds, strict=True)]
+
+
+def _name_columns(names: Names) -> tuple[NDArray[Any], NDArray[Any]]:
+    return names.used_text(), names.lengths()
+
+
+_ROW_KINDS = ("u1", "<u2", "<i4", "<i4", "<i4", "<i4", "<f8", "<i8")
+_EXPIRY_KINDS = ("<i8", "<i8", "<f8", "<i4", "<i4")
+_EXPIRY_FIELDS = ("due", "weight", "u", "v")
+_CHUNK_KINDS = ("u1", "u1", "<u2", "u1", "<u2", "<f8", "<i8", "<i8")
+
+
+def pack_rows(block: RowBlock) -> bytes:
+    return _pack(*zip((*_name_columns(block.names), *block[1:]), _ROW_KINDS, strict=True))
+
+
+def unpack_rows(value: bytes) -> RowBlock:
+    text, lengths, *columns = _unpack(value, _ROW_KINDS)
+    return RowBlock(from_lengths(text, lengths), *columns)
+
+
+def pack_expiries(block: ExpiryBlock) -> bytes:
+    columns = (np.array([block.serial]), *(block.entries[field] for field in _EXPIRY_FIELDS))
+    return _pack(*zip(columns, _EXPIRY_KINDS, strict=True))
+
+
+def unpack_expiries(value: bytes) -> ExpiryBlock:
+    serial, *columns = _unpack(value, _EXPIRY_KINDS)
+    entries = np.zeros(len(columns[0]), EXPIRY)
+    for field, column in zip(_EXPIRY_FIELDS, columns, strict=True):
+        entries[field] = column
+    return ExpiryBlock(int(serial[0]), entries)
+
+
+def pack_chunk(events: EventBatch, settings: Settings) -> bytes:
+    """Times matter only to expiry, so one is kept for each run of events that share a window and a due window."""
+    due = settings.due(events.ts)
+    starts: Int64s = np.zeros(1, np.int64)
+    if due is not None:
+        starts = np.append(starts, np.flatnonzero(np.diff(due + events.ts // settings.window)) + 1)
+    weights = events.weight if (events.weight != 1).any() else events.weight[:0]
+    runs = events.ts[starts], np.diff(starts, append=len(events))
+    columns = (events.op, *_name_columns(events.src), *_name_columns(events.dst), weights, *runs)
+    return _pack(*zip(columns, _CHUNK_KINDS, strict=True))
+
+
+def unpack_chunk(value: bytes) -> EventBatch:
+    op, src, src_lengths, dst, dst_lengths, weights, times, runs = _unpack(value, _CHUNK_KINDS)
+    ends = from_lengths(src, src_lengths), from_lengths(dst, dst_lengths)
+    return EventBatch(op, *ends, np.repeat(times, runs), weights if len(weights) else np.ones(len(op)))
