@@ -1,0 +1,73 @@
+"""The few shell nodes that a greedy step has to look at.
+
+Most of a shell hangs on by one tie, and cannot improve the community. A detector states a line that any improving
+node is under, `strength <= slope * inner_weight + offset`, and scans only `queue[:length]`. A node that is struck off
+comes back when one of its neighbours moves, or when the line rises. A cell's `mark` says whether it is listed.
+"""
+
+from typing import NamedTuple
+
+from lcdcore.adjacency import Adjacency, row
+from lcdcore.jit import inlined
+from lcdcore.workspace import Workspace, find_cell
+
+# The line is drawn this much too high, so that it can rise a little before all cells must be read again.
+_SLACK = 1.1
+
+
+class Shortlist(NamedTuple):
+    length: int
+    slope: float
+    offset: float
+
+
+@inlined
+def empty_shortlist() -> Shortlist:
+    return Shortlist(0, -1.0, -1.0)
+
+
+@inlined
+def _belongs(w: Workspace, index: int, slope: float, offset: float) -> bool:
+    cell = w.cells[index]
+    return bool((cell.place < 0) & (cell.inner > 0) & (cell.strength <= slope * cell.inner_weight + offset))
+
+
+@inlined
+def redraw(w: Workspace, listed: Shortlist, slope: float, offset: float) -> tuple[Shortlist, int]:
+    """Make the list hold every shell node under this line, and few others. Return it and the work done."""
+    # The margin keeps rounding from hiding a node that is on the line.
+    risen = slope * (1 + 1e-9) > listed.slope or offset > listed.offset
+    slope, offset = _SLACK * slope, _SLACK * offset
+    if not risen:
+        slope, offset = min(slope, listed.slope), min(offset, listed.offset)
+    count = w.state[0].cells if risen else listed.length
+    length = 0
+    for i in range(count):
+        index = i if risen else w.queue[i]
+        w.queue[length] = index
+        w.cells[index].mark = _belongs(w, index, slope, offset)
+        length += w.cells[index].mark
+    return Shortlist(length, slope, offset), count
+
+
+@inlined
+def relist_around(g: Adjacency, w: Workspace, listed: Shortlist, moved: int) -> Shortlist:
+    """List the neighbours of a cell that has just joined, if they now belong."""
+    length = listed.length
+    for slot in row(g, w.cells[moved].node):
+        length = _relist(w, listed, length, find_cell(w, g.neighbor[slot]))
+    return Shortlist(length, listed.slope, listed.offset)
+
+
+@inlined
+def relist(w: Workspace, listed: Shortlist, index: int) -> Shortlist:
+    """List a cell that has just left the members, if it belongs."""
+    return Shortlist(_relist(w, listed, listed.length, index), listed.slope, listed.offset)
+
+
+@inlined
+def _relist(w: Workspace, listed: Shortlist, length: int, index: int) -> int:
+    new = (w.cells[index].mark == 0) & _belongs(w, index, listed.slope, listed.offset)
+    w.queue[length] = index
+    w.cells[index].mark |= new
+    return int(length + new)
