@@ -3,6 +3,8 @@
 Hamann, Röhrs and Wagner, "Local Community Detection Based on Small Cliques", 2017, section 3.4.
 """
 
+import numpy as np
+
 from lcdcore.adjacency import Adjacency, find_edge, row, weight
 from lcdcore.detectors import Detector
 from lcdcore.heap import pop, push_up
@@ -40,7 +42,8 @@ def _score_neighbors(g: Adjacency, w: Workspace, member: int) -> bool:
         other = find_cell(w, g.neighbor[slot])
         cell = w.cells[other]
         if cell.place < 0:
-            cell.score += _edge_score(g, w, member, other, slot) / cell.degree
+            cell.value += _edge_score(g, w, member, other, slot)
+            cell.score = np.float32(cell.value / cell.degree)  # Sums that differ only by rounding are to tie.
             push_up(w, other)
     return True
 

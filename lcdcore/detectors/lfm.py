@@ -1,0 +1,39 @@
+"""The local expansion of Lancichinetti, Fortunato and Kertész.
+
+As in Hamann, Röhrs and Wagner, "Local Community Detection Based on Small Cliques", 2017, section 2.3.
+"""
+
+from lcdcore.adjacency import Adjacency
+from lcdcore.detectors import Detector
+from lcdcore.detectors.fitness import add_fittest, best_move
+from lcdcore.detectors.shortlist import empty_shortlist, relist
+from lcdcore.jit import kernel
+from lcdcore.options import Option
+from lcdcore.workspace import Workspace, remove_member, spend
+
+
+@kernel
+def _expand(g: Adjacency, w: Workspace, alpha: float) -> None:
+    state = w.state[0]
+    listed, moved = empty_shortlist(), True
+    while moved:
+        listed, moved = add_fittest(g, w, listed, alpha)
+        while True:
+            if not spend(w, state.size):
+                return
+            worst = best_move(w, state.size, False, alpha)
+            if worst < 0:
+                break
+            remove_member(g, w, worst)
+            listed, moved = relist(w, listed, worst), True
+
+
+LFM = Detector(
+    summary="Adds the node that most raises inner weight over volume, and drops members that come to lower it.",
+    source="Lancichinetti, Fortunato and Kertész 2009, as in Hamann, Röhrs and Wagner 2017, section 2.3",
+    run=lambda g, w, settings: _expand(g, w, settings["alpha"]),
+    options=(
+        Option("alpha", float, 1.0, "The volume's exponent. Higher gives smaller communities.", low=0.1, high=10),
+    ),
+    weighted=True,
+)
