@@ -1,7 +1,9 @@
 """How functions are compiled, and where the compiled code is kept."""
 
+import contextlib
 import functools
 import hashlib
+import logging
 import re
 import sys
 from collections.abc import Callable
@@ -9,7 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -36,15 +38,36 @@ def _source_stamp(module: str) -> bytes:
     return hashlib.sha256(b"".join(sorted(digests.values()))).digest()
 
 
+@functools.cache
+def _announce_compiling() -> None:
+    logging.getLogger("lcdcore").info("compiling kernels for this machine; later runs will start faster")
+
+
+class _CacheFile(IndexDataCacheFile):  # type: ignore[misc]
+    """numba numbers its data files, so two processes that compile at once can each take the other's code for their
+    own. Here each file says what it holds."""
+
+    def save(self, key: object, data: object) -> None:
+        with contextlib.suppress(OSError):  # On a full disk the next process compiles again, and no more.
+            super().save(key, (self._source_stamp, key, data))
+
+    def load(self, key: object) -> object:
+        saved = super().load(key)
+        if saved is not None and saved[:2] == (self._source_stamp, key):
+            return saved[2]
+        _announce_compiling()
+        return None
+
+
 def _compile(function: F, **options: bool) -> F:
     dispatcher = njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     try:
         cache = FunctionCache(function)
     except RuntimeError:  # No folder is writable, so each process compiles for itself.
         return cast(F, dispatcher)
-    # numba would check the function's own file alone, and go on running the old code of a callee that an upgrade
-    # has changed in another file.
-    cache._cache_file._source_stamp = _source_stamp(function.__module__)
+    # numba's own stamp covers the function's file alone, so it would go on running the old code of a callee that an
+    # upgrade has changed in another file.
+    cache._cache_file = _CacheFile(cache.cache_path, cache._impl.filename_base, _source_stamp(function.__module__))
     dispatcher._cache = cache
     return cast(F, dispatcher)
 

@@ -79,7 +79,7 @@ class Search:
         """Return the numbers of those of these distinct names that exist, in order of hash."""
         numbers = self.graph.numbers_of(names)
         if -1 in numbers.tolist():
-            self._absent.update(names[position] for position in np.flatnonzero(numbers < 0))
+            self._absent.update(names[position] for position in np.flatnonzero(numbers < 0).tolist())
             numbers = numbers[numbers >= 0]
         return self.in_order(numbers)
 

@@ -30,7 +30,7 @@ class Reading:
 
 
 def unread(name: str, batches: Iterable[EventBatch], known: list[Reading]) -> tuple[Reading, Iterator[EventBatch]]:
-    """Return a file's entry in `known`, which is added if the file is new, and the events that are yet to be applied."""
+    """Return a file's entry in `known`, added if the file is new, and the events yet to be applied."""
     rest = iter(batches)
     first: list[EventBatch] = []
     while known and sum(map(len, first)) < _OPENING and (events := next(rest, None)) is not None:

@@ -5,11 +5,13 @@ body, so that `--help` does not load numba.
 """
 
 import importlib
+import logging
 import os
 import sys
 
 import click
 
+from lcdcore.errors import RequestError
 from stream_app.errors import LcdstreamError
 from stream_app.terminal import notice
 
@@ -51,9 +53,16 @@ def lcdstream() -> None:
     """
 
 
-def main() -> None:
-    from lcdcore.errors import RequestError
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        if not logging.root.handlers:  # A command that keeps a log shows the record there.
+            notice(record.getMessage())
 
+
+def main() -> None:
+    library = logging.getLogger("lcdcore")
+    library.setLevel(logging.INFO)
+    library.addHandler(_Notices())
     try:
         lcdstream(prog_name="lcdstream")
     except RequestError as error:

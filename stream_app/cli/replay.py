@@ -1,0 +1,75 @@
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from stream_app.cli.engine_options import EngineOptions, engine_options
+from stream_app.cli.file_options import file_options
+from stream_app.cli.options import option
+from stream_app.errors import BadMessage, InputError, LcdstreamError
+from stream_app.files.options import FileOptions
+from stream_app.terminal import notice
+
+if TYPE_CHECKING:
+    from stream_app.messages import Watch
+
+
+@click.command("replay")
+@click.argument("file")
+@option("--watch", "seeds", multiple=True, metavar="SEED", help="Watch this node's community. May repeat.")
+@option("--watches", metavar="FILE", help="A JSON Lines file of watches.")
+@option("--state", type=click.Path(path_type=Path), help="Keep the graph and watches here, and go on from them.")
+@engine_options
+@file_options
+def command(
+    file: str,
+    seeds: tuple[str, ...],
+    watches: str | None,
+    state: Path | None,
+    running: EngineOptions,
+    reading: FileOptions,
+) -> None:
+    """Run a file of edge events, and print the changes.
+
+    FILE is JSON Lines or a table, perhaps gzipped, or - for standard input. Changes are printed as sentences on a
+    terminal, and otherwise as JSON Lines.
+    """
+    from stream_app.file_run import FileRun
+    from stream_app.files.events import read_events
+    from stream_app.output import print_changes
+
+    if not (seeds or watches or state):
+        raise click.UsageError("name someone to watch, with --watch SEED or --watches FILE.jsonl")
+    definitions = _definitions(seeds, watches, running, reading)
+    with FileRun(running.settings, state, running.memory, running.threads) as run:
+        for definition in definitions:
+            run.engine.watch(definition)
+        batches = read_events(file, reading, max_future_ms=running.max_future)
+        run.run(file, batches, lambda closed: print_changes(closed.events))
+    for line in run.summary():
+        notice(line)
+    if run.failed:
+        raise LcdstreamError(f"these watches could not always be refreshed: {', '.join(sorted(run.failed))}")
+
+
+def _definitions(
+    seeds: tuple[str, ...], path: str | None, running: EngineOptions, reading: FileOptions
+) -> "list[Watch]":
+    """The last line for an id wins, as the last record does in a topic."""
+    from stream_app.files.watches import read_watches
+    from stream_app.messages import Watch
+    from stream_app.watches import resolve
+
+    watches = []
+    for number, watch in read_watches(path, reading) if path else ():
+        try:
+            watches.append(resolve(watch, running.defaults))
+        except BadMessage as error:
+            message = f"{path}, line {number}: {error.reason}"
+            if reading.strict:
+                raise InputError(message) from None
+            notice(message)
+    if path and not watches:
+        raise InputError(f"{path} holds no watch that can be used")
+    watches += [resolve(Watch(seeds=[seed]), running.defaults) for seed in seeds]
+    return list({watch.id: watch for watch in watches}.values())
