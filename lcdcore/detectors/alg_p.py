@@ -1,6 +1,6 @@
 """Alg_P, and the kernel of its signed form.
 
-Bakhtar, "Local Community Detection in Social Networks", 2022, algorithms 2, 3, 8 and 9.
+Bakhtar, "Local Community Detection in Social Networks", 2022, algorithms 2, 3 and 7 to 9.
 
 P and SP rise and fall with (NCN + ties that agree) / (ties that disagree). A cell's `value` is the sum of
 support + 1 over its positive ties to members.
@@ -133,13 +133,20 @@ def _review_newcomers(g: Adjacency, w: Workspace, counts: Records, first: int) -
 
 
 @kernel
-def grow_and_prune(g: Adjacency, w: Workspace, counts: Records) -> None:
-    state = w.state[0]
+def _count_members(g: Adjacency, w: Workspace, counts: Records) -> bool:
     if not count_start(g, w, counts):
-        return
-    for place in range(state.size):
+        return False
+    for place in range(w.state[0].size):
         counts[0].common += _own_pairs(w, wide(w.members[place]))
         _shift_supports(g, w, counts, wide(w.members[place]), wide(1))
+    return True
+
+
+@kernel
+def grow_and_prune(g: Adjacency, w: Workspace, counts: Records) -> None:
+    state = w.state[0]
+    if not _count_members(g, w, counts):
+        return
     while True:
         size = state.size
         finished = _add_shell(g, w, counts)
@@ -149,6 +156,29 @@ def grow_and_prune(g: Adjacency, w: Workspace, counts: Records) -> None:
         w.cells[w.members[place]].mark = _GROWN
     prune(g, w, counts, may_split=True)
     keep_connected(g, w)
+
+
+@kernel
+def admit_valid(g: Adjacency, w: Workspace, counts: Records, nodes: Int32s) -> None:
+    """Algorithm 7: add, in order, each of these nodes that is in the shell and lowers neither M nor P."""
+    total = counts[0]
+    if not (_count_members(g, w, counts) and spend(w, len(nodes))):
+        return
+    for node in nodes:
+        index = find_cell(w, node)
+        if index < 0 or w.cells[index].place >= 0 or w.cells[index].inner == 0:
+            continue
+        agree, disagree = gains(w, index)
+        if exceeds(total.agree, total.disagree, total.agree + agree, total.disagree + disagree):
+            continue
+        common = _common_gain(g, w, counts, index)
+        if common < 0:
+            return
+        present = total.common + total.agree
+        if not exceeds(present, total.disagree, present + common + agree, total.disagree + disagree):
+            if not join(g, w, counts, index):
+                return
+            total.common += common
 
 
 def pruned_nodes(w: Workspace) -> Int32s:
