@@ -41,7 +41,6 @@ async def _tail(kafka: KafkaSettings, watches: frozenset[str], only_new: bool, f
         async for events in batches:
             if events:
                 print_changes(events)
-                sys.stdout.flush()
             elif _reader_has_gone():
                 return
 

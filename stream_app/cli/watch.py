@@ -8,7 +8,7 @@ from click.core import ParameterSource
 
 from stream_app.cli.kafka_options import kafka_options
 from stream_app.cli.options import detector_options, option
-from stream_app.errors import InputError, LcdstreamError
+from stream_app.errors import LcdstreamError
 from stream_app.kafka.settings import KafkaSettings
 from stream_app.terminal import notice, printable
 
@@ -42,12 +42,9 @@ def add(seeds: tuple[str, ...], watch_id: str | None, kafka: KafkaSettings, **ch
     source = click.get_current_context().get_parameter_source
     given = {name: value for name, value in choices.items() if source(name) is not ParameterSource.DEFAULT}
     watch_id = "+".join(seeds) if watch_id is None else watch_id
-    try:
-        # Through the wire format, so that exactly what a worker would refuse is refused here.
-        watch = decode_json(encode(Watch(id=watch_id, seeds=list(seeds), **given)), Watch)
-    except UnicodeEncodeError:
-        raise InputError("seeds, ids and options must be UTF-8") from None
+    watch = Watch(id=watch_id, seeds=list(seeds), **given)
     resolve(watch)
+    decode_json(encode(watch), Watch)  # A worker would also refuse a message that is too large.
     replaced = asyncio.run(_add(kafka, watch_id, watch))
     notice(f"{'replaced' if replaced else 'added'} the watch {watch_id}")
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import itertools
 from collections.abc import AsyncIterator
 from typing import Any
 
@@ -90,7 +91,11 @@ async def _abandon(client: Any) -> None:
     if isinstance(client, AIOKafkaProducer):
         if sender := client._sender.sender_task:
             sender.cancel()
-        client._message_accumulator.fail_all(KafkaConnectionError("the producer was closed"))
+        unsent = client._message_accumulator
+        for batch in itertools.chain(unsent._pending_batches, *unsent._batches.values()):
+            # Reading the error keeps asyncio from printing it for each batch whose sender has given up.
+            batch.future.add_done_callback(lambda done: done.cancelled() or done.exception())
+        unsent.fail_all(KafkaConnectionError("the producer was closed"))
         steps = [client.client.close()]
     elif isinstance(client, AIOKafkaConsumer) and client._fetcher:
         steps = [client._fetcher.close(), client._client.close()]

@@ -1,6 +1,7 @@
 """Connecting and reading, against a real broker and against none."""
 
 import asyncio
+import gc
 import socket
 from dataclasses import replace
 
@@ -71,7 +72,7 @@ def test_a_server_that_never_answers_is_given_up_on():
             asyncio.run(probe(kafka, 0.2))
 
 
-def test_clients_fail_and_close_when_the_broker_dies(own_broker, monkeypatch):
+def test_clients_fail_and_close_when_the_broker_dies(own_broker, monkeypatch, caplog):
     broker = own_broker()
     kafka = KafkaSettings(bootstrap=broker.bootstrap)
     other_client.create_topic(kafka, kafka.edges, 1)
@@ -85,10 +86,14 @@ def test_clients_fail_and_close_when_the_broker_dies(own_broker, monkeypatch):
                 patch.setattr(connection, "PATIENCE_SECONDS", 0.5)
                 with pytest.raises(Unreachable, match="could not write"):
                     async with answered(kafka, "write"):
-                        await producer.send_and_wait(kafka.edges, b"after")
+                        batch = producer.create_batch()
+                        batch.append(timestamp=None, key=None, value=b"after")
+                        await (await producer.send_batch(batch, kafka.edges, partition=0))
                 with pytest.raises(Unreachable):
                     await anext(read_to_end(consumer, kafka))
         await asyncio.sleep(0.1)
         return asyncio.all_tasks() - {asyncio.current_task()}
 
     assert asyncio.run(outlive_the_broker()) == set()
+    gc.collect()
+    assert [record.message for record in caplog.records if record.name == "asyncio"] == []

@@ -94,7 +94,9 @@ def test_watches_are_added_listed_and_removed_beside_another_clients(kafka):
     assert "there is no watch 'dee'" in lcdstream("watch", "remove", "dee", *flags(kafka), status=1).stderr
 
 
-@pytest.mark.parametrize(("args", "named"), [(["--algorithm", "nonesuch"], "nonesuch"), (["--id", ""], "empty")])
+@pytest.mark.parametrize(
+    ("args", "named"), [(["--algorithm", "nonesuch"], "nonesuch"), (["--id", ""], "1 to 4096 bytes")]
+)
 def test_a_bad_watch_is_refused_before_kafka_is_asked(closed_port, args, named):
     assert named in lcdstream("watch", "add", "ann", *args, "--bootstrap", closed_port, status=2).stderr
 

@@ -3,11 +3,13 @@
 import itertools
 import json
 
+import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lcdcore.events import DELETE, DELETE_NODE, FLUSH, INSERT, OP_NAMES, TICK, Event, EventBatch
 from stream_app.kafka.routing import Router
+from stream_app.sequencer import Sequencer
 
 WINDOW = 4
 nodes = st.sampled_from("abcd")
@@ -26,24 +28,24 @@ def as_event(value):
 
 
 def graphs_over_time(partitions):
-    """The rules of time, written plainly: the graph after each instant at which an edge or node event counts."""
-    timed = []
-    for number, log in enumerate(partitions):
-        clock = -1
-        for offset, event in enumerate(log):
-            clock = max(clock, (event.ts // WINDOW + 1) * WINDOW if event.op == FLUSH else event.ts)
-            if event.op < TICK:
-                timed.append((clock, number, offset, event))
+    """The graph after each instant at which an edge or node event counts, in the order that a worker takes."""
+    sequencer = Sequencer(WINDOW)
+    for number, log in enumerate(map(EventBatch.of, partitions)):
+        sequencer.add_partition(number)
+        sequencer.feed(number, log, np.arange(len(log)), len(log))
+        sequencer.set_idle(number)
     graph, history = {}, {}
-    for time, _, _, event in sorted(timed):
+    for event in sequencer.take(before=100) or []:
+        if event.op >= TICK:
+            continue
         pair = frozenset([event.src, event.dst])
         if event.op == INSERT:
-            graph = graph | {pair: (event.weight, time)}
+            graph = graph | {pair: (event.weight, event.ts)}
         elif event.op == DELETE:
             graph = {edge: value for edge, value in graph.items() if edge != pair}
         else:
             graph = {edge: value for edge, value in graph.items() if event.src not in edge}
-        history[time] = graph
+        history[event.ts] = graph
     return history
 
 

@@ -54,7 +54,7 @@ def secure(files, tmp_path_factory):
     rights = {
         "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
         "super.users": "User:ANONYMOUS;User:ann",
-        "ssl.principal.mapping.rules": "RULE:.*/ann/",
+        "ssl.principal.mapping.rules": "RULE:^.+$/ann/",
     }
     users = {"ann": PASSWORD, "guest": PASSWORD}
     tls = Tls(files.server, client_ca=files.ca)
