@@ -1,0 +1,75 @@
+"""`lcdstream serve`."""
+
+from pathlib import Path
+
+import click
+
+from stream_app.cli.engine_options import EngineOptions, engine_options
+from stream_app.cli.http_options import HttpOptions, http_options
+from stream_app.cli.kafka_options import kafka_options
+from stream_app.cli.options import DURATION, SIZE, option
+from stream_app.kafka.settings import KafkaSettings
+from stream_app.logs import configure_logging, log_options
+
+_HOUR_MS = 3_600_000
+
+
+@click.command("serve")
+@option(
+    "--state",
+    required=True,
+    type=click.Path(file_okay=False, path_type=Path),
+    help="The folder for this worker's copy of the graph.",
+)
+@engine_options
+@option("--idle", type=DURATION, default="5s", help="A partition that is silent for this long holds no window back.")
+@http_options
+@kafka_options
+@option("--group", help="The consumer group that shares out the watches.  [default: lcdstream-PREFIX]")
+@option("--session-timeout", type=DURATION, default="10s", help="The group gives up on a worker after this silence.")
+@option("--checkpoint-interval", type=DURATION, default="10s", help="The longest time between saves of the graph.")
+@option("--max-record-size", type=SIZE, default="1M", help="The largest change event or state to send.")
+@option("--skip-lost", is_flag=True, help="If Kafka has dropped edge events that were never read, go on without them.")
+@log_options
+def command(
+    state: Path,
+    running: EngineOptions,
+    idle: int,
+    http: HttpOptions,
+    kafka: KafkaSettings,
+    group: str | None,
+    session_timeout: int,
+    checkpoint_interval: int,
+    max_record_size: int,
+    skip_lost: bool,
+    log_format: str,
+    log_level: str,
+) -> None:
+    """Run a worker: edges and watches in from Kafka, change events out, exactly once.
+
+    Missing topics are created. Workers with the same topics share the watches and take over each other's; give each
+    its own --state. SIGTERM or Ctrl-C publishes what is ready, saves the graph and exits 0.
+    """
+    if not 100 <= session_timeout <= _HOUR_MS:
+        raise click.BadParameter("it must be between 100ms and 1h", param_hint="--session-timeout")
+    if not 2**10 <= max_record_size <= 2**30:
+        raise click.BadParameter("it must be between 1K and 1G", param_hint="--max-record-size")
+    if group is not None and not (0 < len(group) <= 249 and group.isprintable()):
+        raise click.BadParameter("it takes 1 to 249 printable characters", param_hint="--group")
+
+    from stream_app.worker.host import serve
+    from stream_app.worker.options import WorkerOptions
+
+    configure_logging(log_format, log_level)
+    options = WorkerOptions(
+        kafka=kafka,
+        running=running,
+        state=state,
+        group=group or f"lcdstream-{kafka.topic_prefix}",
+        idle=idle / 1000,
+        session_timeout=session_timeout / 1000,
+        checkpoint_interval=checkpoint_interval / 1000,
+        max_record_size=max_record_size,
+        skip_lost=skip_lost,
+    )
+    serve(options, http)

@@ -1,0 +1,1 @@
+"""The Kafka worker behind `lcdstream serve`. docs/guarantees.md gives its commit order."""

@@ -1,0 +1,128 @@
+"""Group membership, by Faust's consumer. That has a thread of its own, so no work here delays a heartbeat.
+
+The group only deals out partition numbers. What its consumer reads is thrown away.
+"""
+
+import asyncio
+import contextlib
+from collections.abc import Callable
+from typing import Any
+
+import faust
+from aiokafka import errors
+from faust.transport.drivers.aiokafka import AIOKafkaConsumerThread, Consumer
+from mode.threads import WorkerThread
+
+from stream_app.errors import BrokerError
+from stream_app.kafka.connection import describe_error
+from stream_app.worker.failures import may_pass
+from stream_app.worker.options import WorkerOptions
+
+_LEAVE_SECONDS = 3.0
+_POLL_SECONDS = 1.0
+
+
+class _Daemon(WorkerThread):  # type: ignore[misc]
+    """With the broker down, leaving the group may never finish. That must not keep the process alive."""
+
+    def start(self) -> None:
+        self.daemon = True
+        super().start()
+
+
+class _Thread(AIOKafkaConsumerThread):  # type: ignore[misc]
+    Worker = _Daemon
+
+    async def poll(self) -> None:
+        """Faust's own poll never raises the group's errors, and the member would wait on them for ever."""
+        await self.call_thread(self._ensure_consumer().getmany)
+
+    def on_crash(self, *_: object) -> None:
+        """Faust would print a traceback. `start` raises the same error."""
+
+
+class _Consumer(Consumer):  # type: ignore[misc]
+    def _new_consumer_thread(self) -> _Thread:
+        return _Thread(self, loop=self.loop, beacon=self.beacon)
+
+    async def verify_all_partitions_active(self) -> None:
+        """No stream reads from this consumer, so there is none to be slow."""
+
+
+class Membership:
+    """`assigned` is None until the group has dealt, and while it deals again.
+
+    `lapses` counts the times that the group went on without this worker, which may have cost it any of its lanes.
+    """
+
+    def __init__(self, app: faust.App, options: WorkerOptions, changed: Callable[[], None]) -> None:
+        self._app, self._options, self._changed = app, options, changed
+        self.assigned: frozenset[int] | None = None
+        self.lapses = 0
+        self._generation: int | None = None
+        self._consumer: _Consumer | None = None
+
+    @property
+    def joined(self) -> bool:
+        return self._consumer is not None
+
+    async def run(self) -> None:
+        """Join, unless that is done, and then raise any lasting trouble with the group."""
+        while True:
+            try:
+                consumer = self._consumer or await self._join()
+                await consumer._thread.poll()
+            except errors.KafkaError as error:
+                if not may_pass(error):
+                    raise self._refusal(error) from None
+            await asyncio.sleep(_POLL_SECONDS)
+
+    async def leave(self) -> None:
+        if self._consumer:
+            await _stop(self._consumer)
+
+    async def _join(self) -> _Consumer:
+        consumer = _Consumer(
+            self._app.transport,
+            callback=self._ignore,
+            on_partitions_revoked=self._revoked,
+            on_partitions_assigned=self._dealt,
+            loop=self._app.loop,
+        )
+        try:
+            await consumer.start()
+            await consumer.subscribe([self._options.kafka.watches])
+        except BaseException:
+            await _stop(consumer)
+            raise
+        self._consumer = consumer
+        return consumer
+
+    async def _ignore(self, _message: object) -> None:
+        pass
+
+    async def _revoked(self, _places: object) -> None:
+        self.assigned = None
+
+    async def _dealt(self, places: set[Any], generation: int) -> None:
+        self.lapses += self._generation not in (None, generation - 1)
+        self._generation = generation
+        self.assigned = frozenset(place.partition for place in places)
+        self._changed()
+
+    def _refusal(self, error: errors.KafkaError) -> BrokerError:
+        if isinstance(error, errors.InvalidSessionTimeoutError):
+            remedy = "keep --session-timeout between the broker's group.min.session.timeout.ms and its maximum"
+        elif isinstance(error, errors.InconsistentGroupProtocolError):
+            remedy = "another kind of consumer uses that name; choose another --group"
+        else:
+            remedy = "check --group and the broker's ACLs"
+        return BrokerError(f"could not join group {self._options.group}: {describe_error(error)}; {remedy}")
+
+
+async def _stop(consumer: _Consumer) -> None:
+    stopping = asyncio.ensure_future(consumer.stop())
+    await asyncio.wait([stopping], timeout=_LEAVE_SECONDS)
+    if stopping.done():
+        with contextlib.suppress(Exception):
+            stopping.result()

@@ -1,0 +1,228 @@
+"""This worker's graph and its share of the watches. It does no network I/O, and one thread at a time drives it."""
+
+import functools
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from aiokafka import ConsumerRecord
+
+from lcdcore.arrays import Int64s
+from lcdcore.events import TICK, Event, EventBatch
+from stream_app.decode import decode_edges
+from stream_app.kafka.watchlog import WatchLog, watch_partition
+from stream_app.logs import log
+from stream_app.messages import Reject, WatchState
+from stream_app.metrics import Metrics
+from stream_app.sequencer import BEFORE_ALL, Bookmark
+from stream_app.store.store import Store
+from stream_app.tracked import Update
+from stream_app.watches import resolve
+from stream_app.worker.options import WorkerOptions
+from stream_app.worker.reader import Columns, Delivery
+from stream_app.worker.rejects import reject
+from stream_app.worker.silence import Lull
+
+_UNSAVED_EVENTS = 250_000  # The store's journal waits in memory for a checkpoint.
+_TURN_SECONDS = 0.25
+
+
+@dataclass
+class Harvest:
+    """What the replica has made since it was last asked. `passed` counts the records done with, by partition."""
+
+    updates: dict[int, list[Update]] = field(default_factory=dict)
+    rejects: list[Reject] = field(default_factory=list)
+    passed: Counter[int] = field(default_factory=Counter)
+
+
+@dataclass
+class _Share:
+    """The watches of one lane, ended ones too, and the end of the last window that was published when it was taken."""
+
+    published: int | None
+    names: set[str] = field(default_factory=set)
+
+
+class Replica:
+    def __init__(self, options: WorkerOptions, store: Store, metrics: Metrics, lanes: int) -> None:
+        self._options, self._store, self._metrics = options, store, metrics
+        self.engine = store.load(options.running.threads)
+        self.positions = {number: mark.offset for number, mark in self.engine.sequencer.bookmarks().items()}
+        """Where reading goes on in each partition of the edges."""
+        self.watch_positions: dict[int, int] = {}
+        self._log = WatchLog(lambda watch: resolve(watch, options.running.defaults))
+        self._lane_of = functools.lru_cache(2**17)(lambda name: watch_partition(name, lanes))
+        self._shares: dict[int, _Share] = {}
+        self._harvest = Harvest()
+        self._buffered: Counter[int] = Counter()
+        self._stamps: dict[int, deque[tuple[Int64s, Int64s]]] = {}
+        self._ticks: dict[int, tuple[int, int]] = {}
+        self._failing: dict[str, str] = {}
+        self._saved = self.engine.progress()
+        metrics.note_engine(self.engine)
+        metrics.store_size.set(store.size())
+
+    def harvest(self) -> Harvest:
+        harvest, self._harvest = self._harvest, Harvest()
+        for number, before in self._buffered.items():
+            self._buffered[number] = self.engine.sequencer.buffered(number)
+            harvest.passed[number] = before - self._buffered[number]
+        return harvest
+
+    def recount(self) -> dict[int, int]:
+        """Return how many events of each partition wait here, for a new reader to start from."""
+        self._buffered = Counter({number: self.engine.sequencer.buffered(number) for number in self.positions})
+        return dict(self._buffered)
+
+    def start_at(self, partition: int, offset: int) -> None:
+        """Add a partition, or move it past events that are lost."""
+        self.engine.sequencer.add_partition(partition, Bookmark(offset))
+        self.engine.sequencer.feed(partition, EventBatch.of([]), np.zeros(0, np.int64), offset)
+        self.positions[partition] = offset
+
+    def has_reached(self, window_end: int | None) -> bool:
+        opened = self.engine.progress().open_window
+        return window_end is None or (opened is not None and opened * self.engine.settings.window >= window_end)
+
+    def aim(self, window_end: int, ends: Mapping[int, int]) -> None:
+        """Say that some worker closed this window having read no further than `ends`.
+
+        It may have done so by the --idle rule, so the log alone might never get there.
+        """
+        self._ticks = {number: (end, window_end) for number, end in ends.items()}
+
+    def turn(self, deliveries: list[Delivery], lull: Lull, until: int | None, enough: Callable[[], bool]) -> bool:
+        """Take in what was read and close windows, but none that ends after `until`. Return whether more can be done.
+
+        `enough` says whether it is worth stopping to hand over the updates so far.
+        """
+        for delivery in deliveries:
+            self._take_watches(delivery.watches)
+            self.watch_positions |= delivery.watch_positions
+            for columns in delivery.edges:
+                self._take_edges(columns)
+        self._move_time(lull, may_run_on=until is None)
+        deadline = time.monotonic() + _TURN_SECONDS
+        while (more := self._step(until)) and time.monotonic() < deadline:
+            if self._harvest.updates and enough():
+                break
+        self._metrics.note_engine(self.engine)
+        return more
+
+    def adopt(self, lane: int, states: Iterable[WatchState], published: int | None) -> None:
+        """Serve a lane from its published states. The watches must have been read to their end since those were."""
+        self.drop(lane)
+        share = self._shares[lane] = _Share(published)
+        for state in states:
+            self.engine.roster.restore(state, published)
+            share.names.add(state.watch)
+        for name in sorted(share.names | {name for name in self._log.watches if self._lane_of(name) == lane}):
+            self._follow(name)
+        # A difference that can be told now must be in hand before this worker says how far the lane has got.
+        while self._step(BEFORE_ALL):
+            pass
+
+    def drop(self, lane: int) -> None:
+        for name in self._shares.pop(lane, _Share(None)).names:
+            self.engine.roster.forget(name)
+        self._harvest.updates.pop(lane, None)
+
+    @property
+    def has_unsaved(self) -> bool:
+        return self.engine.progress() != self._saved
+
+    @property
+    def must_save(self) -> bool:
+        return self._store.unsaved(self.engine) >= _UNSAVED_EVENTS
+
+    def save(self, notes: Mapping[str, Any], last: bool = False) -> None:
+        with self._metrics.checkpoint_time.time():
+            self._store.checkpoint(self.engine, notes)
+            if last:
+                self._store.tidy(self.engine)
+        self._saved = self.engine.progress()
+        self._metrics.store_size.set(self._store.size())
+
+    def note_lag(self, ends: Mapping[int, int]) -> None:
+        records, oldest = 0, []
+        for number, mark in self.engine.sequencer.bookmarks().items():
+            runs = self._stamps.get(number, deque())
+            while len(runs) > 1 and runs[0][0][-1] < mark.offset:
+                runs.popleft()
+            records += max(ends.get(number, 0), self.positions[number]) - mark.offset
+            if runs and runs[0][0][-1] >= mark.offset:
+                offsets, stamps = runs[0]
+                oldest.append(int(stamps[offsets.searchsorted(mark.offset)]))
+        self._metrics.lag_records.set(records)
+        if oldest or not records:  # A record that is still in Kafka has no known age.
+            now = time.time()
+            self._metrics.lag_seconds.set(max([0, *(now - stamp / 1000 for stamp in oldest if stamp >= 0)]))
+
+    def _take_edges(self, columns: Columns) -> None:
+        number, values, offsets, stamps, position = columns
+        if number not in self.positions:
+            log.info("reading the new partition %s:%d", self._options.kafka.edges, number)
+        if not values:
+            self.start_at(number, position)
+            return
+        known = stamps if stamps.min() >= 0 else np.where(stamps < 0, int(time.time() * 1000), stamps)
+        decoded = decode_edges(values, stamps, known + self._options.running.max_future)
+        for at, error in decoded.refused:
+            self._refuse(reject(self._options.kafka.edges, number, int(offsets[at]), values[at], error))
+        self.engine.sequencer.feed(number, decoded.events, offsets[decoded.positions], position)
+        self.positions[number] = position
+        self._buffered[number] += len(values)
+        self._stamps.setdefault(number, deque()).append((offsets, stamps))
+
+    def _take_watches(self, records: list[ConsumerRecord]) -> None:
+        for record, error in self._log.apply(records).refused:
+            self._refuse(reject(record.topic, record.partition, record.offset, record.value, error))
+        for name in sorted({record.key.decode(errors="ignore") for record in records if record.key}):
+            self._follow(name)
+
+    def _follow(self, name: str) -> None:
+        """Bring a watch into line with the log, if it is ours."""
+        share = self._shares.get(self._lane_of(name))
+        if share is None:
+            return
+        if definition := self._log.watches.get(name):
+            self.engine.watch(definition, share.published)
+            share.names.add(name)
+        # If compaction has left only a bad record, the watch goes on with the definition in its state.
+        elif name not in self._log.spoiled or self._log.latest_timestamp(name) >= 0:
+            self.engine.unwatch(name)
+            self._failing.pop(name, None)
+
+    def _refuse(self, refused: Reject) -> None:
+        self._harvest.rejects.append(refused)
+        self._metrics.rejects.labels(refused.kind).inc()
+
+    def _move_time(self, lull: Lull, may_run_on: bool) -> None:
+        sequencer = self.engine.sequencer
+        for number, position in self.positions.items():
+            if number in self._ticks and position >= self._ticks[number][0]:
+                tick = EventBatch.of([Event(TICK, ts=self._ticks.pop(number)[1])])
+                sequencer.feed(number, tick, np.array([position]), position)
+            sequencer.set_idle(number, number in lull.idle)
+        if may_run_on and lull.run_on_ms:
+            sequencer.run_on(lull.run_on_ms)
+
+    def _step(self, until: int | None) -> bool:
+        began = time.perf_counter()
+        closed = self.engine.step(until)
+        if closed is None:
+            return False
+        self._metrics.note_close(closed, time.perf_counter() - began)
+        for update in closed.updates:
+            self._harvest.updates.setdefault(self._lane_of(update.state.watch), []).append(update)
+            self._failing.pop(update.state.watch, None)
+        for name, error in closed.failures.items():
+            if self._failing.get(name) != repr(error):
+                self._failing[name] = repr(error)
+                log.error("watch %r keeps its last state, because its refresh failed: %r", name, error)
+                log.debug("the failure in full", exc_info=error)
+        return True

@@ -1,0 +1,60 @@
+"""Sends records, and makes sure of each. aiokafka would commit a transaction in which a send had failed."""
+
+import asyncio
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from aiokafka import AIOKafkaProducer
+from aiokafka.errors import KafkaError, MessageSizeTooLargeError, RecordListTooLargeError
+
+from stream_app.kafka.connection import answered, start_producer
+from stream_app.worker.failures import RecordTooLarge
+from stream_app.worker.options import WorkerOptions
+
+_STRIDE = 1000  # Records that share one time limit.
+
+
+class Record(NamedTuple):
+    topic: str
+    key: bytes
+    value: bytes
+    headers: Sequence[tuple[str, bytes]] = ()
+
+
+async def start_sender(options: WorkerOptions, **settings: Any) -> AIOKafkaProducer:
+    size = options.max_record_size
+    return await start_producer(options.kafka, max_request_size=size, max_batch_size=min(size, 2**17), **settings)
+
+
+async def send_all(
+    producer: AIOKafkaProducer, options: WorkerOptions, records: Sequence[Record], partition: int | None = None
+) -> int:
+    """Return the offset of the last record, once Kafka has acknowledged them all."""
+    offset = -1
+    for start in range(0, len(records), _STRIDE):
+        stride = records[start : start + _STRIDE]
+        async with answered(options.kafka, f"write to {stride[0].topic}"):
+            sends = [await _enqueue(producer, options, record, partition) for record in stride]
+            outcomes = await asyncio.gather(*sends, return_exceptions=True)
+            failed = [pair for pair in zip(stride, outcomes, strict=True) if isinstance(pair[1], BaseException)]
+            oversized = MessageSizeTooLargeError | RecordListTooLargeError
+            if refused := [record for record, error in failed if isinstance(error, oversized)]:
+                largest = max(refused, key=lambda record: len(record.value))
+                raise RecordTooLarge(largest.topic, largest.key, len(largest.value))
+            if failed:
+                raise failed[0][1]
+        offset = sends[-1].result().offset
+    return offset
+
+
+async def _enqueue(producer: AIOKafkaProducer, options: WorkerOptions, record: Record, partition: int | None) -> Any:
+    topic, key, value, headers = record
+    try:
+        return await producer.send(topic, value, key, partition, headers=list(headers))
+    except MessageSizeTooLargeError:
+        raise RecordTooLarge(topic, key, len(value), options.max_record_size) from None
+    except KafkaError as error:
+        # This may only follow from the refusal of an earlier record, which is the one to report.
+        failure = asyncio.get_running_loop().create_future()
+        failure.set_exception(error)
+        return failure

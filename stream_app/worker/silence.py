@@ -1,0 +1,54 @@
+"""The --idle rule. All times are monotonic seconds."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+_FRESH_SECONDS = 2.0
+
+
+class Sighting(NamedTuple):
+    """Where the broker said that each partition ends, counting open transactions, and when it was asked."""
+
+    ends: Mapping[int, int]
+    asked: float
+
+
+class Lull(NamedTuple):
+    """The partitions that hold no window back, and how far stream time has run on since the last `Lull`."""
+
+    idle: frozenset[int] = frozenset()
+    run_on_ms: int = 0
+
+
+class Silence:
+    """A partition is idle only on the broker's recent word that nothing in it is unread.
+
+    When the whole topic has been silent and one partition speaks, all get `idle` seconds afresh: a producer that starts
+    reaches them one after another, and the first must not close windows on the rest.
+    """
+
+    def __init__(self, idle: float) -> None:
+        self._idle = idle
+        self._since: dict[int, float] = {}
+        self._all_idle_at: float | None = None
+
+    def broken(self, partitions: Iterable[int]) -> None:
+        """Say that these partitions have records: just read, or known to be waiting."""
+        for partition in partitions:
+            self._since.pop(partition, None)
+            if self._all_idle_at is not None:
+                self._since.clear()
+                self._all_idle_at = None
+
+    def judge(self, positions: Mapping[int, int], sighting: Sighting | None, now: float) -> Lull:
+        if sighting is None or now - sighting.asked > _FRESH_SECONDS:
+            return Lull()
+        unread = {number for number, at in positions.items() if at < sighting.ends.get(number, at + 1)}
+        self.broken(unread)
+        for partition in positions.keys() - unread:
+            self._since.setdefault(partition, now)
+        idle = frozenset(number for number, since in self._since.items() if sighting.asked - since >= self._idle)
+        if len(idle) < len(positions) or not idle:
+            return Lull(idle)
+        before, self._all_idle_at = self._all_idle_at or sighting.asked, sighting.asked
+        return Lull(idle, int(sighting.asked * 1000) - int(before * 1000))
