@@ -2,6 +2,7 @@
 
 import functools
 import statistics
+from collections import Counter
 
 from tests.graphs import name_hash
 
@@ -46,3 +47,13 @@ class Siwo:
     def community(self, seeds, others=()):
         anchors = {v for u in seeds if len(self.ties[u]) == 1 for v in self.ties[u]}
         return self.grow({*seeds, *others, *anchors})
+
+    def partition(self, limit=1):
+        """Algorithm 2, with the seeds in our order, and without lone nodes and nested communities."""
+        found = []
+        for seed in sorted(self.ties, key=lambda u: (-round(self.peak(u), 9), -len(self.ties[u]), name_hash(u))):
+            memberships = Counter(u for community in found for u in community)
+            if seed not in memberships:
+                community = self.grow({seed}, {u for u, count in memberships.items() if count == limit})
+                found += [frozenset(community)] * (len(community) > 1)
+        return {community for community in found if not any(community < other for other in found)}
