@@ -1,62 +1,154 @@
-"""The default detector: a sweep along ties weighed by their triangles, cut at the first confirmed minimum."""
+"""The default detector: sweeps from the seeds to the first boundary that the ties bear out.
 
-from lcdcore.adjacency import Adjacency, row, weight
+`auto_order` says which node comes next and `auto_sweep` where to stop. This file decides where sweeps start, and
+which of their results stand. Nothing here reads the graph's volume, so only the neighbourhood counts.
+"""
+
+import math
+
+from lcdcore.adjacency import Adjacency, row
 from lcdcore.detectors import Detector
-from lcdcore.heap import pop, push_up
+from lcdcore.detectors.auto_order import FAVOURED, FOUND, KEPT, heaviest_tie, mass
+from lcdcore.detectors.auto_sweep import shrink, sweep
+from lcdcore.heap import clear_heap
 from lcdcore.jit import inlined, kernel
-from lcdcore.workspace import FIXED_ONE, Workspace, add_member, coarse_volume, find_cell, fixed, remove_member
+from lcdcore.workspace import Workspace, add_member, find_cell
+
+_UNLIMITED = 2**62
+_MOST_SWEEPS = 3
+
+# A seed's share of mass inside, over that of the members together.
+_AT_HOME = 0.75
+_LEFT_OUT = 0.25
+
+
+@kernel
+def _masses(g: Adjacency, w: Workspace, index: int, unit: float) -> tuple[int, int, int]:
+    """The mass of a member's ties: to members, to nodes in no result, and in all."""
+    inside = untried = total = 0
+    for slot in row(g, w.cells[index].node):
+        other, tie = w.cells[find_cell(w, g.neighbor[slot])], mass(g, slot, unit)
+        inside += tie * (other.place >= 0)
+        untried += tie * (other.mark & FOUND == 0)
+        total += tie
+    return inside, untried, total
+
+
+@kernel
+def _cohesion(g: Adjacency, w: Workspace, unit: float) -> float:
+    """The share of the members' mass that stays among them."""
+    state = w.state[0]
+    if len(g.weights) == 0:
+        return float((state.volume - state.cut) / max(state.volume, 1))
+    inside = total = 0
+    for place in range(state.size):
+        own_inside, _, own_total = _masses(g, w, w.members[place], unit)
+        inside, total = inside + own_inside, total + own_total
+    return inside / max(total, 1)
+
+
+@kernel
+def _admit(g: Adjacency, w: Workspace, first: int, end: int) -> None:
+    """Make this stretch of `queue` the members. They have been members before, so the budget cannot refuse them."""
+    state = w.state[0]
+    shrink(g, w, 0)
+    budget, state.budget = state.budget, _UNLIMITED
+    for i in range(first, end):
+        add_member(g, w, w.queue[i])
+    state.budget = budget
+
+
+@kernel
+def _restart(g: Adjacency, w: Workspace, seed: int) -> None:
+    """Get ready to sweep from the seed at this place in `queue`."""
+    clear_heap(w)
+    for index in range(w.state[0].cells):
+        w.cells[index].link = w.cells[index].tally = 0
+    w.state[0].work += w.state[0].cells
+    _admit(g, w, seed, seed + 1)
 
 
 @inlined
-def _total(g: Adjacency, w: Workspace, index: int) -> int:
-    cell = w.cells[index]
-    if cell.tally == 0:
-        for slot in row(g, cell.node):
-            cell.tally += fixed(weight(g, slot) / cell.strength) * (g.support[slot] + 1)
-    return int(cell.tally)
+def _keep_members(w: Workspace, kept: int) -> int:
+    """Append to `queue` the members that are not in it yet, and return its length."""
+    for place in range(w.state[0].size):
+        if not w.cells[w.members[place]].mark & KEPT:
+            w.cells[w.members[place]].mark |= KEPT
+            w.queue[kept] = w.members[place]
+            kept += 1
+    return kept
 
 
 @kernel
-def _spread(g: Adjacency, w: Workspace, member: int) -> None:
-    for slot in row(g, w.cells[member].node):
-        other = find_cell(w, g.neighbor[slot])
-        cell = w.cells[other]
-        cell.link += fixed(weight(g, slot) / cell.strength) * (g.support[slot] + 1)
-        if cell.place < 0:
-            cell.score = cell.link / _total(g, w, other)
-            push_up(w, other)
-
-
-@kernel
-def _expand(g: Adjacency, w: Workspace) -> None:
+def _settle_one(g: Adjacency, w: Workspace, unit: float, max_size: int) -> None:
+    """While the seed is on the fringe of what was found, sweep through its other ties. Keep the best fit."""
     state = w.state[0]
-    whole, limit, start = coarse_volume(g, w), state.max_size, state.size
-    state.max_size = 2 * limit + 8
-    best, best_size, done, inside, volume = 9.0, start, 0, 0.0, 0.0
-    while True:
-        while done < state.size:
-            cell = w.cells[w.members[done]]
-            volume += _total(g, w, w.members[done]) / FIXED_ONE * cell.strength
-            inside += 2 * cell.link / FIXED_ONE * cell.strength
-            _spread(g, w, w.members[done])
-            done += 1
-        cost = 1 - inside / volume + min(state.volume_weight / whole, 0.5) if volume else 1.0
-        if cost < best:
-            best, best_size = cost, state.size
-        if best_size > limit or (state.size >= best_size * 1.3 + 4 and cost > best):
-            break
-        following = pop(w)
-        if following < 0 or not add_member(g, w, following):
-            break
-    state.max_size = limit
-    state.truncated |= best_size > limit
-    while state.size > min(best_size, limit):
-        remove_member(g, w, w.members[state.size - 1])
+    best_fit, best_inside, best_size = -1.0, 0, 0
+    for sweeps in range(1, _MOST_SWEEPS + 1):
+        for place in range(state.size):
+            w.cells[w.members[place]].mark |= FOUND
+        inside, untried, total = _masses(g, w, w.members[0], unit)
+        cohesion = _cohesion(g, w, unit)
+        fit = inside * cohesion / math.sqrt(state.size)
+        is_best = fit > best_fit
+        if is_best:
+            best_fit, best_inside, best_size = fit, inside, state.size
+            for place in range(state.size):
+                w.queue[place] = w.members[place]
+        at_home = inside >= _AT_HOME * cohesion * total
+        if at_home or untried <= best_inside or sweeps == _MOST_SWEEPS or state.truncated:
+            if not is_best:
+                _admit(g, w, 0, best_size)
+            return
+        _restart(g, w, 0)
+        sweep(g, w, unit, max_size)
+
+
+@kernel
+def _settle_many(g: Adjacency, w: Workspace, seeds: int, unit: float, max_size: int) -> None:
+    """Add its own community for each seed that the joint one has left out."""
+    state = w.state[0]
+    cohesion = _cohesion(g, w, unit)
+    kept = together = _keep_members(w, 0)
+    for place in range(seeds):
+        inside, _, total = _masses(g, w, w.members[place], unit)
+        if inside >= _LEFT_OUT * cohesion * total:
+            w.cells[w.members[place]].mark |= FOUND
+    for seed in range(seeds):
+        if not (w.cells[w.queue[seed]].mark & FOUND or kept > max_size or state.truncated):
+            _restart(g, w, seed)
+            sweep(g, w, unit, max_size)
+            kept = _keep_members(w, kept)
+            for place in range(state.size):
+                if w.cells[w.members[place]].seed:
+                    w.cells[w.members[place]].mark |= FOUND
+            together = -1
+    if together < 0:
+        _admit(g, w, 0, kept)
+
+
+@kernel
+def _detect(g: Adjacency, w: Workspace) -> None:
+    state = w.state[0]
+    # An earlier community is a preference, not a given: its members come sooner, but must earn their place again.
+    while not w.cells[w.members[state.size - 1]].seed:
+        w.cells[w.members[state.size - 1]].mark = FAVOURED
+        shrink(g, w, state.size - 1)
+    seeds, unit, max_size = state.size, heaviest_tie(g, w), state.max_size
+    state.max_size, state.truncated = _UNLIMITED, False
+    sweep(g, w, unit, max_size)
+    if seeds == 1:
+        _settle_one(g, w, unit, max_size)
+    else:
+        _settle_many(g, w, seeds, unit, max_size)
+    state.max_size = max_size
+    state.truncated |= state.size > max_size
+    shrink(g, w, max_size)
 
 
 AUTO = Detector(
     summary="Grows along ties that are in many triangles, and stops at the first clear boundary. Nothing to tune.",
     source="lcdstream",
-    run=lambda g, w, _: _expand(g, w),
+    run=lambda g, w, _: _detect(g, w),
     weighted=True,
 )
