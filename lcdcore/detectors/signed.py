@@ -5,7 +5,7 @@ Bakhtar, "Local Community Detection in Social Networks", 2022, section 6.3.
 
 from lcdcore.detectors import Detector
 from lcdcore.detectors.agreement import new_counts
-from lcdcore.detectors.alg_m import add_and_delete
+from lcdcore.detectors.alg_m import GREEDY, add_and_delete
 from lcdcore.detectors.alg_p import grow_and_prune
 from lcdcore.detectors.alg_r import SIZE, sharpen_boundary
 
@@ -27,6 +27,7 @@ ALG_SR = Detector(
 ALG_SM = Detector(
     summary="Alg_M for signed graphs: it seeks positive ties inside and negative ties out.",
     source="Bakhtar 2022, section 6.3.2",
-    run=lambda g, w, _: add_and_delete(g, w, new_counts(signed=True)),
+    run=lambda g, w, settings: add_and_delete(g, w, new_counts(signed=True), settings["greedy"]),
+    options=(GREEDY,),
     signed=True,
 )

@@ -132,14 +132,17 @@ def best_addition(metric, ties, members):
     return (best[0], members | {best[2]}) if best else (-1, members)
 
 
-def alg_m(ties, seeds, others=()):
+def alg_m(ties, seeds, others=(), greedy=False):
     """Section 3.2, with M or SM."""
     members = reachable(ties, {*seeds, *others}, seeds)
     score = first_score(metric_m, ties, members)
     while True:
         start = members
-        while (best := best_addition(metric_m, ties, members))[0] > score:
+        while greedy and (best := best_addition(metric_m, ties, members))[0] > score:
             score, members = best
+        for node in [] if greedy else sorted(shell(ties, start), key=lambda node: (len(ties[node]), name_hash(node))):
+            if friends(ties, node) & start and (tried := metric_m(ties, members | {node})) > score:
+                score, members = tried, members | {node}
         grown, members = members, delete_step(metric_m, ties, members, set(seeds), may_split=False)
         if start == grown == members:
             return members
