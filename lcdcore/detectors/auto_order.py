@@ -53,9 +53,11 @@ def _favour(w: Workspace, index: int) -> float:
 def _least_pull(g: Adjacency, w: Workspace, index: int, unit: float) -> int:
     """A lower bound on the pull of all of a shell node's ties, which needs no look at its row."""
     cell = w.cells[index]
-    if len(g.weights):
-        return int(max(cell.link + cell.degree - cell.inner, _mass_of(cell.strength, unit) // 2))
-    return int(cell.link + (cell.degree - cell.inner) * _UNIT_MASS)
+    if len(g.weights) == 0:
+        return int(cell.link + (cell.degree - cell.inner) * _UNIT_MASS)
+    if g.nodes[cell.node].weighted == 0:
+        return int(cell.link + (cell.degree - cell.inner) * _mass_of(1.0, unit))
+    return int(max(cell.link, _mass_of(cell.strength, unit) // 2))
 
 
 @inlined
