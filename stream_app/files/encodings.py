@@ -104,6 +104,7 @@ class Repairer:
         broken = [at for at in broken if not is_utf8(lines[at])]
         if broken and not (self._encoding or self._western) and 2 * len(broken) > len(beyond_ascii):
             common = len(broken) > _STRAY_LINES or (first_line == 1 and 3 * len(broken) >= len(lines))
+            common = common or any(_has_foreign_word(lines[at]) for at in broken)
             # JSON Lines is UTF-8 by definition, and a log goes on past its bad lines.
             self._choose([lines[at] for at in broken], first_line + broken[0], common and self._opening != b"{")
         for at in broken:
@@ -129,6 +130,12 @@ class Repairer:
                 f"{name} gives {quoted(word.decode(name, 'replace'))}" for name in _likely_code_pages(broken)
             )
             raise self._report.error(f"not UTF-8, and the code page is ambiguous; pass --encoding ({readings})", line)
+
+
+def _has_foreign_word(line: bytes) -> bool:
+    """Whether a line looks like a row with a name in another script, and not like damaged UTF-8 or noise."""
+    is_row = re.search(rb"[ \t,;]", line) and line.translate(None, _CONTROLS) == line and b"\xff\xfe" not in line
+    return bool(is_row and re.search(rb"[\x80-\xff]{3}", line) and line.decode(errors="replace").count("\ufffd") > 1)
 
 
 def _likely_code_pages(lines: list[bytes]) -> list[str]:

@@ -64,7 +64,8 @@ def _odd_one(three: list[Column], timed: bool, static: bool) -> tuple[int, str |
         return 0, None
     values = set(_values(third))
     if timed:
-        return 2, None if -1 in values and values <= {1, -1} else "weight"  # A sign, or a deletion.
+        signs_or_ops = values <= {1, -1} and (-1 in values or "+1" in third)
+        return 2, None if signs_or_ops else "weight"
     if static:
         return 2, None if _rises(third, _ENOUGH_TO_TELL) and all(map(float.is_integer, values)) else "weight"
     is_time = _rises(third, 2) if named else _rises(third, _ENOUGH_TO_TELL) and not _rises(first, 1)

@@ -13,6 +13,8 @@ from stream_app.files.vocabulary import OPS, columns_for, paired_ends
 
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\s+(\w+)")
 
+_FLOAT_ID = re.compile(r"\d+[.,]0+|\d([.,]\d+)?[eE]\+\d\d")
+
 
 @dataclass(frozen=True, slots=True)
 class Layout:
@@ -46,10 +48,18 @@ def find_layout(sample: Sample, options: FileOptions, report: Report, static: bo
         roles = _roles(headings, columns, sample, body[0], report, static)
     if header and not is_header(headings) and options.header is None:
         report.note("header", f"took {_shown(header)} for a header; if it is an event, pass --no-header", header.line)
+    _note_reformatted_ids(roles, columns, report)
     # Columns that the user has left out may be free text, with any number of delimiters in it.
     open_ended = options.columns and (len(roles) < width or roles[-1] == SKIP)
     open_ended = open_ended and not (headings and sample.delimiter != WHITESPACE)
     return Layout(sample.delimiter, roles, headings, body[0].line, None if open_ended else count, columns)
+
+
+def _note_reformatted_ids(roles: list[str], columns: list[Column], report: Report) -> None:
+    """A spreadsheet or a data frame may have saved whole ids as floats."""
+    names = (name for role in ("src", "dst") for name in columns[roles.index(role)])
+    if name := next(filter(_FLOAT_ID.fullmatch, names), None):
+        report.note("ids", f"node names are text, so {quoted(name)} is not the node of the whole number it equals")
 
 
 def _count(titles: list[Row]) -> str:

@@ -152,6 +152,11 @@ def test_what_is_assumed_is_said(read, capsys, form, expected):
     assert expected in capsys.readouterr().err
 
 
+def test_ids_saved_as_floats_stay_text_with_a_notice(read, capsys):
+    assert read("src,dst,time\n7,7.0,0\n") == [Event(INSERT, "7", "7.0")]
+    assert "names are text, so '7.0'" in capsys.readouterr().err
+
+
 def test_a_guessed_code_page_is_said_with_an_example(read, capsys):
     read(CLEAN.encode("cp1252"))
     assert "line 2: not UTF-8, so read as Windows-1252, which gives 'José'" in capsys.readouterr().err

@@ -87,7 +87,7 @@ AMBIGUITIES = [
     ("src;dst;time\na;b;1.234\n", "--decimal", {"decimal": ","}, ("a", "b", 1_234_000)),
     ("a;x,b\nc;y,d\n", "--delimiter", {"delimiter": ","}, ("a;x", "b", 0)),
     ("a:b\n", "--delimiter", {"delimiter": ":"}, ("a", "b", 0)),
-    ("Иван,Пётр\n".encode("cp1251") * 3, "--encoding", {"encoding": "cp1251"}, ("Иван", "Пётр", 0)),
+    ("Иван,Пётр\n".encode("cp1251") + b"a,b\n" * 9, "--encoding", {"encoding": "cp1251"}, ("Иван", "Пётр", 0)),
     ("src,dst\nŁukasz,Michał\n".encode("cp1250"), "--encoding", {"encoding": "cp1250"}, ("Łukasz", "Michał", 0)),
 ]
 
