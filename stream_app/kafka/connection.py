@@ -2,8 +2,7 @@
 
 import asyncio
 import contextlib
-import itertools
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
@@ -57,11 +56,13 @@ async def start_admin(kafka: KafkaSettings) -> AIOKafkaAdminClient:
 
 
 async def stop(client: Any) -> None:
-    """Close any client, even with the broker down. Sends that were not awaited may be dropped."""
-    # A client that failed raises its old error again here, and a consumer may raise its own tasks' cancellation.
-    closing = client.close() if isinstance(client, AIOKafkaAdminClient) else client.stop()
-    (outcome,) = await asyncio.gather(asyncio.wait_for(closing, _STOP_SECONDS), return_exceptions=True)
-    if outcome is not None:
+    """Close any client, even with the broker down. Sends still in flight then never resolve."""
+    if isinstance(client, AIOKafkaProducer):
+        # A stop() that is cut off while it flushes leaves a task behind, so the flush is tried first.
+        stopped = await _finishes(client.flush()) and await _finishes(client.stop())
+    else:
+        stopped = await _finishes(client.close() if isinstance(client, AIOKafkaAdminClient) else client.stop())
+    if not stopped:
         await _abandon(client)
 
 
@@ -86,19 +87,19 @@ async def _start(kind: Any, kafka: KafkaSettings, arguments: dict[str, Any]) -> 
     return client
 
 
+async def _finishes(step: Awaitable[object]) -> bool:
+    """A client that failed raises its old error again as it stops, and may raise its own tasks' cancellation."""
+    (outcome,) = await asyncio.gather(asyncio.wait_for(step, _STOP_SECONDS), return_exceptions=True)
+    return not isinstance(outcome, BaseException)
+
+
 async def _abandon(client: Any) -> None:
-    """End the tasks and sockets that an unfinished `stop()` leaves. aiokafka has no public way to."""
+    """End the tasks and sockets of a client that cannot stop. aiokafka has no public way to."""
     if isinstance(client, AIOKafkaProducer):
-        if sender := client._sender.sender_task:
-            sender.cancel()
-        unsent = client._message_accumulator
-        for batch in itertools.chain(unsent._pending_batches, *unsent._batches.values()):
-            # Reading the error keeps asyncio from printing it for each batch whose sender has given up.
-            batch.future.add_done_callback(lambda done: done.cancelled() or done.exception())
-        unsent.fail_all(KafkaConnectionError("the producer was closed"))
-        steps = [client.client.close()]
-    elif isinstance(client, AIOKafkaConsumer) and client._fetcher:
-        steps = [client._fetcher.close(), client._client.close()]
-    else:
-        steps = [client._client.close()]
-    await asyncio.gather(*(asyncio.wait_for(step, _STOP_SECONDS) for step in steps), return_exceptions=True)
+        client._closed = True
+        await _finishes(client._sender.close())
+        await _finishes(client.client.close())
+        return
+    if isinstance(client, AIOKafkaConsumer) and client._fetcher:
+        await _finishes(client._fetcher.close())
+    await _finishes(client._client.close())
