@@ -3,7 +3,7 @@
 import math
 
 from lcdcore.adjacency import Adjacency
-from lcdcore.detectors.shortlist import Shortlist, redraw, relist_around
+from lcdcore.detectors.shortlist import Shortlist, after_joining, redraw, wins_tie
 from lcdcore.jit import inlined, kernel
 from lcdcore.workspace import Workspace, add_member, spend
 
@@ -26,9 +26,10 @@ def best_move(w: Workspace, length: int, joining: bool, alpha: float) -> int:
     for i in range(length):
         cell = w.cells[cells[i]]
         value = _fitness(inside + sign * 2 * cell.inner_weight, state.volume_weight + sign * cell.strength, alpha)
+        # Without the last inner ties the fitness is 0, whatever rounding has left of their weight.
         if value < highest or (not joining and (cell.seed or state.volume - state.cut == 2 * cell.inner)):
             continue
-        if value > highest or (best >= 0 and cell.hash < w.cells[best].hash):
+        if value > highest or (best >= 0 and wins_tie(w, cells[i], best) == joining):
             best, highest = cells[i], value
     return best
 
@@ -44,4 +45,4 @@ def add_fittest(g: Adjacency, w: Workspace, listed: Shortlist, alpha: float) -> 
     best = best_move(w, listed.length, True, alpha) if spend(w, work) else -1
     if best < 0 or not add_member(g, w, best):
         return listed, False
-    return relist_around(g, w, listed, best), True
+    return after_joining(g, w, listed, best), True

@@ -7,7 +7,7 @@ from lcdcore.adjacency import Adjacency
 from lcdcore.detectors import Detector
 from lcdcore.detectors.fitness import add_fittest
 from lcdcore.detectors.l_growth import grow_by_l
-from lcdcore.detectors.shortlist import empty_shortlist
+from lcdcore.detectors.shortlist import new_shortlist
 from lcdcore.jit import kernel
 from lcdcore.options import Settings
 from lcdcore.workspace import Workspace
@@ -16,7 +16,7 @@ from lcdcore.workspace import Workspace
 @kernel
 def _grow_by_m(g: Adjacency, w: Workspace) -> None:
     # M is inside / (2 * cut), so it rises and falls with inside / volume: the fitness at alpha = 1.
-    listed, added = empty_shortlist(), True
+    listed, added = new_shortlist(g, w), True
     while added:
         listed, added = add_fittest(g, w, listed, 1.0)
 

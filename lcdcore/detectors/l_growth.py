@@ -6,7 +6,7 @@ A shell cell's `tally` counts the members whose only outside neighbour it is. Th
 import math
 
 from lcdcore.adjacency import Adjacency, row
-from lcdcore.detectors.shortlist import empty_shortlist, redraw, relist_around
+from lcdcore.detectors.shortlist import after_joining, new_shortlist, redraw, wins_tie
 from lcdcore.jit import inlined, kernel
 from lcdcore.workspace import Workspace, add_member, find_cell, spend
 
@@ -39,7 +39,7 @@ def _best_addition(w: Workspace, length: int, boundary: int, denser_only: bool) 
         left = boundary + _boundary_change(w, index)
         cut = state.cut_weight + (cell.strength - 2 * cell.inner_weight)
         value = (inside + 2 * cell.inner_weight) * left / ((state.size + 1) * cut) if left and cut > 0 else math.inf
-        if value > highest or (value == highest and best >= 0 and cell.hash < w.cells[best].hash):
+        if value > highest or (value == highest and best >= 0 and wins_tie(w, index, best)):
             best, highest = index, value
     return best
 
@@ -55,7 +55,7 @@ def grow_by_l(g: Adjacency, w: Workspace, denser_only: bool) -> int:
     for place in range(state.size):
         boundary += w.cells[w.members[place]].inner < w.cells[w.members[place]].degree
         _note_last_exit(g, w, w.members[place])
-    listed = empty_shortlist()
+    listed = new_shortlist(g, w)
     while state.cut:
         # The line is L' > L, solved for the strength, for a node that makes the boundary as large as one can.
         inside = state.volume_weight - state.cut_weight
@@ -71,5 +71,5 @@ def grow_by_l(g: Adjacency, w: Workspace, denser_only: bool) -> int:
         _note_last_exit(g, w, best)
         for slot in row(g, w.cells[best].node):
             _note_last_exit(g, w, find_cell(w, g.neighbor[slot]))
-        listed = relist_around(g, w, listed, best)
+        listed = after_joining(g, w, listed, best)
     return boundary

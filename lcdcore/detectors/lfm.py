@@ -6,7 +6,7 @@ As in Hamann, Röhrs and Wagner, "Local Community Detection Based on Small Cliqu
 from lcdcore.adjacency import Adjacency
 from lcdcore.detectors import Detector
 from lcdcore.detectors.fitness import add_fittest, best_move
-from lcdcore.detectors.shortlist import empty_shortlist, relist
+from lcdcore.detectors.shortlist import after_leaving, new_shortlist
 from lcdcore.jit import kernel
 from lcdcore.options import Option
 from lcdcore.workspace import Workspace, remove_member, spend
@@ -15,7 +15,7 @@ from lcdcore.workspace import Workspace, remove_member, spend
 @kernel
 def _expand(g: Adjacency, w: Workspace, alpha: float) -> None:
     state = w.state[0]
-    listed, moved = empty_shortlist(), True
+    listed, moved = new_shortlist(g, w), True
     while moved:
         listed, moved = add_fittest(g, w, listed, alpha)
         while True:
@@ -25,7 +25,7 @@ def _expand(g: Adjacency, w: Workspace, alpha: float) -> None:
             if worst < 0:
                 break
             remove_member(g, w, worst)
-            listed, moved = relist(w, listed, worst), True
+            listed, moved = after_leaving(g, w, listed, worst), True
 
 
 LFM = Detector(

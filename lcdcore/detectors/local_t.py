@@ -134,7 +134,7 @@ def _expand(g: Adjacency, w: Workspace) -> None:
 
 
 LOCAL_T = Detector(
-    summary="Adds the node that does best by triangles inside against triangles outside, until that measure would fall.",
+    summary="Adds the node that does best by triangles inside against triangles outside, until T would fall.",
     source="Fagnan, Zaïane and Barbosa 2014, as in Hamann, Röhrs and Wagner 2017, section 3.2",
     run=lambda g, w, _: _expand(g, w),
 )

@@ -2,12 +2,14 @@
 
 Most of a shell hangs on by one tie, and cannot improve the community. A detector states a line that any improving
 node is under, `strength <= slope * inner_weight + offset`, and scans only `queue[:length]`. A node that is struck off
-comes back when one of its neighbours moves, or when the line rises. A cell's `mark` says whether it is listed.
+comes back when one of its neighbours moves, or when the line rises. A cell's `mark` says whether it is listed,
+and its `link` is its support towards the members.
 """
 
 from typing import NamedTuple
 
 from lcdcore.adjacency import Adjacency, row
+from lcdcore.arrays import wide
 from lcdcore.jit import inlined
 from lcdcore.workspace import Workspace, find_cell
 
@@ -22,8 +24,24 @@ class Shortlist(NamedTuple):
 
 
 @inlined
-def empty_shortlist() -> Shortlist:
+def _shift_supports(g: Adjacency, w: Workspace, member: int, sign: int) -> None:
+    for slot in row(g, w.cells[member].node):
+        w.cells[find_cell(w, g.neighbor[slot])].link += sign * g.support[slot]
+
+
+@inlined
+def new_shortlist(g: Adjacency, w: Workspace) -> Shortlist:
+    """An empty list, which the first `redraw` fills."""
+    for place in range(w.state[0].size):
+        _shift_supports(g, w, wide(w.members[place]), wide(1))
     return Shortlist(0, -1.0, -1.0)
+
+
+@inlined
+def wins_tie(w: Workspace, index: int, rival: int) -> bool:
+    """Whether a cell goes before an equally good one. In the first steps many are, and triangles tell them apart."""
+    cell, other = w.cells[index], w.cells[rival]
+    return bool(cell.link > other.link or (cell.link == other.link and cell.hash < other.hash))
 
 
 @inlined
@@ -51,17 +69,20 @@ def redraw(w: Workspace, listed: Shortlist, slope: float, offset: float) -> tupl
 
 
 @inlined
-def relist_around(g: Adjacency, w: Workspace, listed: Shortlist, moved: int) -> Shortlist:
+def after_joining(g: Adjacency, w: Workspace, listed: Shortlist, index: int) -> Shortlist:
     """List the neighbours of a cell that has just joined, if they now belong."""
     length = listed.length
-    for slot in row(g, w.cells[moved].node):
-        length = _relist(w, listed, length, find_cell(w, g.neighbor[slot]))
+    for slot in row(g, w.cells[index].node):
+        other = find_cell(w, g.neighbor[slot])
+        w.cells[other].link += g.support[slot]
+        length = _relist(w, listed, length, other)
     return Shortlist(length, listed.slope, listed.offset)
 
 
 @inlined
-def relist(w: Workspace, listed: Shortlist, index: int) -> Shortlist:
+def after_leaving(g: Adjacency, w: Workspace, listed: Shortlist, index: int) -> Shortlist:
     """List a cell that has just left the members, if it belongs."""
+    _shift_supports(g, w, index, wide(-1))
     return Shortlist(_relist(w, listed, listed.length, index), listed.slope, listed.offset)
 
 

@@ -18,7 +18,7 @@ def _boundary_without(g: Adjacency, w: Workspace, member: int, boundary: int) ->
     for slot in row(g, cell.node):
         other = w.cells[find_cell(w, g.neighbor[slot])]
         boundary += other.place >= 0 and other.inner == other.degree
-    return boundary
+    return int(boundary)
 
 
 @inlined
