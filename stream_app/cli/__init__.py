@@ -5,6 +5,7 @@ body, so that `--help` does not load numba.
 """
 
 import importlib
+import io
 import logging
 import os
 import sys
@@ -60,6 +61,8 @@ class _Notices(logging.Handler):
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A name may hold characters that the locale lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
     library = logging.getLogger("lcdcore")
     library.setLevel(logging.INFO)
     library.addHandler(_Notices())
