@@ -26,31 +26,40 @@ def scores_of(ties: Ties, size: int) -> dict[str, float]:
     return {name: round(score, SCORE_DIGITS) for name, score in scores.items()}
 
 
-def regrouping(ties: Ties, seeds: Int32s, before: int, after: int) -> str | None:
-    """Return `moved`, `merged` or `split` if the step from the old set to the new is one. The sizes are theirs."""
+def regrouping(ties: Ties, record: Sequence[Any], seeds: Int32s, before: int, after: int) -> str | None:
+    """Return `moved`, `merged` or `split` if the step from the old set to the new is one.
+
+    `before` and `after` are their sizes, and `record` is what `record_ties` returned for the old.
+    """
     left, joined, kept = np.bincount(ties.part, minlength=3).tolist()
-    if joined and before > kept:
-        stayed = (ties.part == BOTH) & np.isin(ties.nodes, seeds)
-        others = kept - np.count_nonzero(stayed)
-        drawn_away = ties.weights[NEW, stayed].sum() > ties.weights[OLD, stayed].sum()
-        if drawn_away and 4 * others < min(before, after):
-            return "moved"
-    merged = 4 * joined >= after and _is_group(ties, NEW, joined) and _mixes_no_less(ties)
-    split = _is_group(ties, OLD, left) and ties.inside(OLD) > ties.between[OLD, NEW] + ties.between[OLD, BOTH]
-    if merged and joined >= 2 * (before - kept):
+    if joined and before > kept and _has_moved(ties, seeds, kept, min(before, after)):
+        return "moved"
+    if joined >= max(_SMALLEST_GROUP, after / 4, 2 * (before - kept)) and _has_merged(ties, record[0]):
         return "merged"
-    return "split" if split and left >= 2 * joined else None
+    return "split" if left >= max(_SMALLEST_GROUP, 2 * joined) and _has_split(ties, left) else None
 
 
-def _is_group(ties: Ties, part: int, size: int) -> bool:
-    """Whether a part has as many ties within it as it has nodes, which is more than any tree has."""
-    return size >= _SMALLEST_GROUP and int(ties.counts[part, ties.part == part].sum()) >= 2 * size
+def _has_moved(ties: Ties, seeds: Int32s, kept: int, smaller: int) -> bool:
+    """Whether few came along with the seeds, which are tied more to those who joined than to those who left."""
+    stayed = (ties.part == BOTH) & np.isin(ties.nodes, seeds)
+    few = 4 * (kept - np.count_nonzero(stayed)) < smaller
+    return bool(few and ties.weights[NEW, stayed].sum() > ties.weights[OLD, stayed].sum())
 
 
-def _mixes_no_less(ties: Ties) -> bool:
-    """Whether the newcomers are tied to each other at least half as much as chance would have them."""
+def _has_merged(ties: Ties, table: str) -> bool:
+    """Whether the newcomers are a group, with at least half the ties to each other that chance would give, and the
+    graph has brought them closer: a detector that changes its mind has merged nothing."""
+    newcomers = ties.part == NEW
     inner = ties.inside(NEW) + ties.between[NEW, BOTH]
-    return bool(2 * ties.inside(NEW) * ties.inside(NEW, BOTH) >= inner * inner)
+    grouped = inner > 0 and 2 * ties.inside(NEW) * ties.inside(NEW, BOTH) >= inner * inner
+    formerly = look_up_counts(table, ties.hashes[newcomers]).sum()
+    return bool(grouped and 2 * ties.counts[BOTH, newcomers].sum() > 3 * formerly)
+
+
+def _has_split(ties: Ties, left: int) -> bool:
+    """Whether those who left have more ties among them than a tree has, and more than to those who remain."""
+    grouped = ties.counts[OLD, ties.part == OLD].sum() >= 2 * left
+    return bool(grouped and ties.inside(OLD) > ties.between[OLD, NEW] + ties.between[OLD, BOTH])
 
 
 def ties_now(ties: Ties, names: Sequence[str], part: int) -> list[int]:

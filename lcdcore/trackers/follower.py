@@ -141,14 +141,18 @@ def _tell(
         former, members = earlier.members if earlier else _NOBODY, candidate.members
         ties = count_ties(search, search.graph.numbers_of(list(former)), search.graph.numbers_of(list(members)))
         joined, left = sorted(members - former), sorted(former - members)
-        why = _reasons(ties, joined, left, records.pop(str(number), ["", not former]), NEW if members else OLD)
+        record = records.pop(str(number), ["", not former])
+        why = _reasons(ties, joined, left, record, NEW if members else OLD)
         if earlier and not members:
             changes.append(Change("dissolved", number, joined, left, _ended(earlier), why))
             continue
         kind = "formed"
         if former:
-            kind = _among_own(track, after, number) or regrouping(ties, seeds, len(former), len(members)) or ""
-            kind = kind or ("shifted" if joined and left else "grew" if joined else "shrank")
+            kind = (
+                _among_own(track, after, number)
+                or regrouping(ties, record, seeds, len(former), len(members))
+                or ("shifted" if joined and left else "grew" if joined else "shrank")
+            )
         now = Reported(members, not members.isdisjoint(plan.seeds), candidate.truncated, scores_of(ties, len(members)))
         changes.append(Change(kind, number, joined, left, now, why))
         records[str(number)] = record_ties(search, ties, limit)

@@ -12,25 +12,18 @@ The notes hold:
 """
 
 import zlib
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from lcdcore.arrays import Floats, Int32s, Int64s, UInt64s
+from lcdcore.arrays import Int32s, UInt64s
 from lcdcore.options import Option
 from lcdcore.search import Found, Search
 from lcdcore.trackers import Candidate, Plan, Previous, Proposal, Tracker
-from lcdcore.trackers.tables import LARGEST_COUNT, look_up_counts, pack_counts
+from lcdcore.trackers.bonds import CONTRARY, MARGINAL, pressures
+from lcdcore.trackers.tables import look_up_counts, pack_counts
 from lcdcore.trackers.ties import BOTH, NEW, OLD, Flags, Ties, count_ties, reachable
-
-# The pressure that one window adds. A node changes sides once it has over `_MARGINAL * patience`.
-_CONTRARY, _MARGINAL, _CLEAR = 1, 4, LARGEST_COUNT
-
-# A bond is the weight of ties between two sets, over what it would be if they were one evenly mixed community.
-_FIRM_BOND = 0.8
-_FAIR_BOND = 0.65
-_BROKEN_BOND = 0.25
-_FIRM_TIES = 3  # With fewer, a single edge decides whether a node belongs.
 
 _COLLAPSE = 0.25
 _HIGHEST_BAR = 0.35
@@ -46,12 +39,17 @@ def _step(search: Search, plan: Plan, seeds: Int32s, previous: Previous) -> Prop
     agreed = _digest(search.graph.arrays.nodes["hash"][found.members]) == notes["digest"]
     if agreed and state["volume"] > state["cut"]:
         return Proposal([Candidate(held, found.truncated, tied=True)], _at_rest(notes), settled=True)
-    if agreed or len(seeds) == 0:
+    if agreed or len(seeds) == 0 or _lacks_seed(search, plan, seeds, held):
         return _adopt(search, seeds, found)
     ties = count_ties(search, search.graph.numbers_of(list(held)), found.members)
     if _has_collapsed(ties, notes):
         return _adopt(search, seeds, found, min(notes["cohesion"] / 2, _HIGHEST_BAR))
     return _weigh(search, plan, seeds, found, ties, previous)
+
+
+def _lacks_seed(search: Search, plan: Plan, seeds: Int32s, held: frozenset[str]) -> bool:
+    """Whether one of several seeds has just appeared. A seed is never in dispute."""
+    return not held.issuperset(plan.seeds) and not held.issuperset(search.graph.names_of(seeds))
 
 
 def _adopt(search: Search, seeds: Int32s, found: Found, bar: float = 0.0) -> Proposal:
@@ -79,7 +77,7 @@ def _hold(search: Search, seeds: Int32s, ties: Ties) -> float:
     return min(core.cohesion(NEW, BOTH), float(seed_share))
 
 
-def _has_collapsed(ties: Ties, notes: Any) -> bool:
+def _has_collapsed(ties: Ties, notes: Mapping[str, Any]) -> bool:
     """Whether the members have lost their ties to each other. New ties outside, or a lull everywhere, are not that."""
     return bool(
         ties.inside(OLD, BOTH) < _COLLAPSE * notes["inside"]
@@ -89,22 +87,24 @@ def _has_collapsed(ties: Ties, notes: Any) -> bool:
 
 def _weigh(search: Search, plan: Plan, seeds: Int32s, found: Found, ties: Ties, previous: Previous) -> Proposal:
     notes, (held,) = previous.memory, previous.communities.values()
-    seen = zlib.crc32(ties.weights.tobytes() + ties.hashes.tobytes())
+    seen = _checksum(ties)
     # Ties that stand still are no noise, whatever they say.
-    least = _MARGINAL if seen == notes.get("seen") else _CONTRARY
-    gain = np.maximum(np.where(ties.part == NEW, _joining(ties), _leaving(ties)), least)
+    gain = np.maximum(pressures(ties), MARGINAL if seen == notes.get("seen") else CONTRARY)
     pressure = look_up_counts(notes.get("waiting", ""), ties.hashes) + gain
-    members = _decide(search, plan, ties, pressure > _MARGINAL * plan.settings["patience"])
+    members = _decide(search, plan, ties, pressure > MARGINAL * plan.settings["patience"])
     waiting = members != (ties.part != OLD)
     if not waiting.any():
         return _adopt(search, seeds, found)
-    pending = {"waiting": pack_counts(ties.hashes[waiting], pressure[waiting]), "seen": seen}
+    table = pack_counts(ties.hashes[waiting], pressure[waiting])
     if _digest(ties.hashes[members]) == notes["digest"] and ties.inside(OLD, BOTH):
-        return Proposal([Candidate(held, found.truncated, tied=True)], _at_rest(notes) | pending)
-    changed = _adopt(search, seeds, Found(ties.nodes[members], found.truncated))
-    return (
-        Proposal(changed.communities, {**changed.memory, **pending}) if changed.memory else _adopt(search, seeds, found)
-    )
+        return Proposal(
+            [Candidate(held, found.truncated, tied=True)], _at_rest(notes) | {"waiting": table, "seen": seen}
+        )
+    partial = _adopt(search, seeds, Found(ties.nodes[members], found.truncated))
+    if not partial.memory:
+        return _adopt(search, seeds, found)
+    seen = _checksum(count_ties(search, ties.nodes[members], found.members))
+    return Proposal(partial.communities, {**partial.memory, "waiting": table, "seen": seen})
 
 
 def _decide(search: Search, plan: Plan, ties: Ties, due: Flags) -> Flags:
@@ -120,39 +120,15 @@ def _decide(search: Search, plan: Plan, ties: Ties, due: Flags) -> Flags:
     return fresh if 2 * kept < np.count_nonzero(ties.part != NEW) else members
 
 
-def _joining(ties: Ties) -> Int64s:
-    """The pressure on each node to join: by its own bond with the members, or by that of all who would join."""
-    own = _own_bonds(ties)
-    bond = np.maximum(own, _bond(ties, NEW))
-    size = np.count_nonzero(ties.part != NEW)
-    to_members = ties.counts[OLD] + ties.counts[BOTH]
-    firm = (bond >= _FIRM_BOND) & (to_members + ties.counts[NEW] >= _FIRM_TIES) | (to_members == size)
-    return np.where(firm, _CLEAR, np.where(bond >= _FAIR_BOND, _MARGINAL, _CONTRARY))
-
-
-def _leaving(ties: Ties) -> Int64s:
-    bond = np.minimum(_own_bonds(ties), _bond(ties, OLD))
-    return np.where(bond <= _BROKEN_BOND, _CLEAR, np.where(bond < _FAIR_BOND, _MARGINAL, _CONTRARY))
-
-
-def _own_bonds(ties: Ties) -> Floats:
-    """Each node's share of ties into the reported community, over the share that its members have."""
-    usual = np.maximum(ties.cohesion(OLD, BOTH) * ties.strength, np.finfo(float).tiny)
-    with np.errstate(over="ignore"):
-        return np.asarray((ties.weights[OLD] + ties.weights[BOTH]) / usual)
-
-
-def _bond(ties: Ties, part: int) -> float:
-    """The bond between one part and the nodes that are not in dispute."""
-    mixed = ties.cohesion(part, BOTH) * ties.volume(part) * ties.volume(BOTH) / (ties.volume(part, BOTH) or 1.0)
-    return float(ties.between[part, BOTH] / mixed) if mixed else 0.0
+def _checksum(ties: Ties) -> int:
+    return zlib.crc32(ties.weights.tobytes() + ties.hashes.tobytes())
 
 
 def _digest(hashes: UInt64s) -> str:
     return f"{int(np.add.reduce(hashes)):x}"
 
 
-def _at_rest(notes: Any) -> dict[str, Any]:
+def _at_rest(notes: Mapping[str, Any]) -> dict[str, Any]:
     return {name: notes[name] for name in ("digest", "cohesion", "inside")}
 
 

@@ -1,0 +1,83 @@
+"""`lcdstream evaluate`"""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from stream_app.cli.file_options import file_options
+from stream_app.cli.options import DURATION, option
+from stream_app.files.options import FileOptions
+
+
+@click.command()
+@click.argument("path")
+@option("--truth", metavar="FILE", help="The true communities, one a line. A generated folder has its own.")
+@option(
+    "--algorithm",
+    "algorithms",
+    multiple=True,
+    metavar="NAME[:OPTIONS]",
+    help="A detector to score, such as tce:start=clique. May repeat.  [default: auto]",
+)
+@option("--option", "options", multiple=True, metavar="NAME=VALUE", help="A setting for all of them. May repeat.")
+@option("--max-size", type=click.IntRange(min=1), default=1000, help="The most members a community may have.")
+@option("--seed", "seeds", multiple=True, metavar="NODE", help="Score this seed, and not a sample. May repeat.")
+@option("--sample", type=click.IntRange(min=1), default=500, help="The most labelled nodes to take as seeds.")
+@option("--random-seed", type=int, default=0, help="Fixes the sample.")
+@option("--window", type=DURATION, help="Read a file as a stream, with windows of this length.")
+@option("--tracker", "trackers", multiple=True, help="On a stream, a tracker to score. May repeat.  [default: steady]")
+@option("--edge-ttl", type=DURATION, help="On a stream, drop an edge this long after its last insert.")
+@option("--repeat", type=click.Choice(["replace", "sum"]), help="On a stream, what a repeated insert does.")
+@option(
+    "--within", type=click.IntRange(min=0), default=2, help="Windows by which an event may follow a planted change."
+)
+@option("--json/--table", "as_json", default=None, help="JSON Lines or tables.  [default: tables on a terminal]")
+@file_options
+def command(
+    path: str,
+    truth: str | None,
+    algorithms: tuple[str, ...],
+    options: tuple[str, ...],
+    window: int | None,
+    trackers: tuple[str, ...],
+    edge_ttl: int | None,
+    repeat: Any,
+    within: int,
+    as_json: bool | None,
+    reading: FileOptions,
+    **choice: Any,
+) -> None:
+    """Score detectors or trackers against known communities.
+
+    PATH is a folder that `lcdstream generate` wrote, or a file of edges with --truth. A file is one static graph
+    unless --window is given. On a stream each seed is a watch of its own.
+    """
+    from lcdcore.detectors import DEFAULT_ALGORITHM
+    from lcdcore.trackers import DEFAULT_TRACKER
+    from stream_app.evaluation.report import print_detectors, print_trackers
+    from stream_app.evaluation.trial import Trial
+    from stream_app.generated import read_generated
+    from stream_app.settings import Settings
+
+    folder = read_generated(path) if Path(path).is_dir() else None
+    if (folder is None) == (truth is None):
+        raise click.UsageError("give either a file of edges with --truth FILE, or a generated folder without it")
+    if folder is not None and folder.manifest.dynamic:
+        if window not in (None, folder.manifest.window_ms):
+            raise click.UsageError(f"this folder's truth is for windows of {folder.manifest.window_ms}ms")
+        window = folder.manifest.window_ms
+    elif folder is not None and window is not None:
+        raise click.UsageError("this folder holds a static graph, which has no windows")
+    if window is None and (trackers or edge_ttl or repeat):
+        raise click.UsageError("--tracker, --edge-ttl and --repeat are for a stream; give --window too")
+
+    specs = [":".join((spec, *options)) for spec in algorithms or [DEFAULT_ALGORITHM]]
+    trial = Trial(path if folder is None else str(folder.edges_path), reading, folder or truth or "", specs, **choice)
+    as_json = not sys.stdout.isatty() if as_json is None else as_json
+    if window is None:
+        print_detectors(trial.of_detectors(), as_json)
+    else:
+        settings = Settings(window, edge_ttl, repeat or "replace")
+        print_trackers(trial.of_trackers(trackers or [DEFAULT_TRACKER], settings, within), as_json)
