@@ -7,6 +7,7 @@ which of their results stand. Nothing here reads the graph's volume, so only the
 import math
 
 from lcdcore.adjacency import Adjacency, row
+from lcdcore.arrays import wide
 from lcdcore.detectors import Detector
 from lcdcore.detectors.auto_order import FAVOURED, FOUND, KEPT, heaviest_tie, mass
 from lcdcore.detectors.auto_sweep import shrink, sweep
@@ -51,10 +52,10 @@ def _cohesion(g: Adjacency, w: Workspace, unit: float) -> float:
 def _admit(g: Adjacency, w: Workspace, first: int, end: int) -> None:
     """Make this stretch of `queue` the members. They have been members before, so the budget cannot refuse them."""
     state = w.state[0]
-    shrink(g, w, 0)
+    shrink(g, w, wide(0))
     budget, state.budget = state.budget, _UNLIMITED
     for i in range(first, end):
-        add_member(g, w, w.queue[i])
+        add_member(g, w, wide(w.queue[i]))
     state.budget = budget
 
 
@@ -98,9 +99,9 @@ def _settle_one(g: Adjacency, w: Workspace, unit: float, max_size: int) -> None:
         at_home = inside >= _AT_HOME * cohesion * total
         if at_home or untried <= best_inside or sweeps == _MOST_SWEEPS or state.truncated:
             if not is_best:
-                _admit(g, w, 0, best_size)
+                _admit(g, w, wide(0), best_size)
             return
-        _restart(g, w, 0)
+        _restart(g, w, wide(0))
         sweep(g, w, unit, max_size)
 
 
@@ -109,10 +110,10 @@ def _settle_many(g: Adjacency, w: Workspace, seeds: int, unit: float, max_size: 
     """Add its own community for each seed that the joint one has left out."""
     state = w.state[0]
     cohesion = _cohesion(g, w, unit)
-    kept = together = _keep_members(w, 0)
+    kept = together = _keep_members(w, wide(0))
     for place in range(seeds):
         inside, _, total = _masses(g, w, w.members[place], unit)
-        if inside >= _LEFT_OUT * cohesion * total:
+        if inside > _LEFT_OUT * cohesion * total:
             w.cells[w.members[place]].mark |= FOUND
     for seed in range(seeds):
         if not (w.cells[w.queue[seed]].mark & FOUND or kept > max_size or state.truncated):
@@ -124,7 +125,7 @@ def _settle_many(g: Adjacency, w: Workspace, seeds: int, unit: float, max_size: 
                     w.cells[w.members[place]].mark |= FOUND
             together = -1
     if together < 0:
-        _admit(g, w, 0, kept)
+        _admit(g, w, wide(0), kept)
 
 
 @kernel

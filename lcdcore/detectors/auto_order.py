@@ -22,6 +22,7 @@ FAVOURED, FOUND, KEPT = 1, 2, 4
 
 _UNIT_MASS = 2**11
 _MOST_MASS = 2**21  # Leaves room to add up squares.
+_HUB = 4  # A node with this many times the members' ties would be tied to them all even if it did not belong.
 
 
 @kernel
@@ -42,6 +43,18 @@ def _mass_of(amount: float, unit: float) -> int:
 @inlined
 def mass(g: Adjacency, slot: int, unit: float) -> int:
     return _mass_of(weight(g, slot), unit) if len(g.weights) else _UNIT_MASS
+
+
+@kernel
+def full_pull(g: Adjacency, w: Workspace, place: int, unit: float) -> tuple[int, int]:
+    """With weights in the place of masses, the pull of all a member's ties and of those to earlier members."""
+    total = inward = 0
+    for slot in row(g, w.cells[w.members[place]].node):
+        tie = mass(g, slot, unit)
+        pull = (1 + (tie * tie - 1) // _UNIT_MASS) * (g.support[slot] + 1)
+        total += pull
+        inward += pull * (0 <= w.cells[find_cell(w, g.neighbor[slot])].place < place)
+    return total, inward
 
 
 @inlined
@@ -91,13 +104,13 @@ def spread(g: Adjacency, w: Workspace, place: int, unit: float) -> tuple[int, in
 
 @kernel
 def next_in_clique(g: Adjacency, w: Workspace) -> int:
-    """The best of the nodes that are tied to every member and in no result yet, or -1."""
-    size = w.state[0].size
+    """The best of the nodes that are tied to every member, are no hub and are in no result yet, or -1."""
+    size, hub_degree = w.state[0].size, _HUB * w.state[0].volume
     best, best_score = -1, 0.0
     for slot in row(g, w.cells[w.members[size - 1]].node):
         index = find_cell(w, g.neighbor[slot])
         cell = w.cells[index]
-        if cell.inner == size and not cell.mark & FOUND:
+        if cell.inner == size and cell.degree <= hub_degree and not cell.mark & FOUND:
             score = _favour(w, index) * cell.link / math.sqrt(cell.degree)
             if score > best_score or (score == best_score and cell.hash < w.cells[best].hash):
                 best, best_score = index, score

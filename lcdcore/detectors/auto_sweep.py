@@ -6,13 +6,16 @@ A set's *leak* is the pull of the ties that leave it over the pull that stays in
 import math
 
 from lcdcore.adjacency import Adjacency
-from lcdcore.detectors.auto_order import next_in_clique, next_in_shell, spread
+from lcdcore.arrays import wide
+from lcdcore.detectors.auto_order import full_pull, next_in_clique, next_in_shell, spread
 from lcdcore.jit import inlined, kernel
 from lcdcore.workspace import Workspace, add_member, remove_member
 
-_CLEAR_RISE = 3.0  # A leak this many times the lowest so far confirms that one as a boundary.
-_GRACE = 16  # Members beyond twice the size: a small set's leak is too noisy to give up on.
+_CLEAR_RISE = 4.0  # A leak this many times the lowest so far confirms that one as a boundary.
+_STRANGER = 0.2  # A node's share of pull inside, over that of the members together.
+_SMALL = 16  # The figures of a smaller set are too noisy to give up on.
 _WORTH_CUTTING = 0.5  # The normalised cut below which a whole component is divided. By chance it is 1.
+_NEAR_TIE = 0.95  # Of three equal parts, one cuts as well as two. The smaller set is meant.
 _LN2 = math.log(2)
 
 
@@ -57,6 +60,12 @@ def _significant_split(w: Workspace, start: int, ends: float, ties: float) -> in
 
 
 @inlined
+def _charged(leak: float, size: int) -> float:
+    """Any set leaks a little less as it grows. Only a fall faster than the fourth root of the size is progress."""
+    return leak * math.sqrt(math.sqrt(size))
+
+
+@inlined
 def _leak(w: Workspace, size: int) -> float:
     return float(w.cells[w.members[size - 1]].score)
 
@@ -72,14 +81,21 @@ def _tightest(w: Workspace, start: int, end: int) -> int:
 
 
 @kernel
-def _divide_component(w: Workspace, start: int, whole: float) -> int:
-    """The size with the lowest normalised cut, when the members are a whole component: all, if none is low."""
-    best, best_cut, volume = w.state[0].size, _WORTH_CUTTING, 0.0
+def _divide_component(g: Adjacency, w: Workspace, start: int, unit: float) -> int:
+    """The size with the lowest normalised cut, when the members are a whole component: all, if none is low.
+
+    No test has told its parts apart, so the weights are the last evidence and count in full.
+    """
+    best, bar = w.state[0].size, _WORTH_CUTTING
+    whole = volume = inside = 0.0
+    for place in range(w.state[0].size):
+        whole += full_pull(g, w, place, unit)[0]
     for size in range(1, w.state[0].size):
-        volume += w.cells[w.members[size - 1]].value
-        cut = 1 / (1 + 1 / _leak(w, size)) / (1 - volume / whole)
-        if size >= start and cut < best_cut:
-            best, best_cut = size, cut
+        total, inward = full_pull(g, w, size - 1, unit)
+        volume, inside = volume + total, inside + 2 * inward
+        cut = (volume - inside) * whole / (volume * (whole - volume))
+        if size >= start and cut < bar:
+            best, bar = size, _NEAR_TIE * cut
     return best
 
 
@@ -90,6 +106,12 @@ def _is_cave(w: Workspace) -> bool:
     return bool(3 <= state.size >= state.cut and state.volume - state.cut == state.size * (state.size - 1))
 
 
+@inlined
+def _is_stranger(w: Workspace, index: int, cohesion: float) -> bool:
+    """Whether the best of the shell is so loosely tied that there is no need to look further."""
+    return bool(w.state[0].size >= _SMALL and w.cells[index].link < _STRANGER * cohesion * w.cells[index].value)
+
+
 @kernel
 def _find_boundary(g: Adjacency, w: Workspace, unit: float, max_size: int) -> int:
     """Add members until a boundary is known. Return how many of them lie within it."""
@@ -97,7 +119,7 @@ def _find_boundary(g: Adjacency, w: Workspace, unit: float, max_size: int) -> in
     start = promising = next_test = state.size
     volume = inside = ends = squares = 0.0
     lowest = lowest_charged = math.inf
-    size, in_clique, cave = 0, True, False
+    size, in_clique, cave = wide(0), True, False
     while True:
         inward, inward_squares = spread(g, w, size, unit)
         member = w.cells[w.members[size]]
@@ -115,17 +137,17 @@ def _find_boundary(g: Adjacency, w: Workspace, unit: float, max_size: int) -> in
         if leak > (lowest if cave else _CLEAR_RISE * lowest):
             return _tightest(w, start, size)
         if state.cut == 0:
-            return _divide_component(w, start, volume)
-        lowest, cave = min(lowest, leak), _is_cave(w) or (cave and leak < lowest)
-        # Any set leaks a little less as it grows. Only a fall faster than the fourth root of the size is progress.
-        charged = leak * math.sqrt(math.sqrt(size))
-        if charged < lowest_charged:
-            lowest_charged, promising = charged, size
-        if size >= 2 * min(promising, max_size) + _GRACE:
+            return _divide_component(g, w, start, unit)
+        lowest, cave = min(lowest, leak), cave or _is_cave(w)
+        if _charged(leak, size) < lowest_charged:
+            lowest_charged, promising = _charged(leak, size), size
+        if size >= 2 * min(promising, max_size) + _SMALL:
             return promising
         following = next_in_clique(g, w) if in_clique else -1
         if following < 0:
             in_clique, following = False, next_in_shell(g, w, unit)
+            if following >= 0 and leak == lowest and _is_stranger(w, following, inside / volume):
+                return size
         if following < 0 or not add_member(g, w, following):
             return _tightest(w, start, size)
 
@@ -134,7 +156,7 @@ def _find_boundary(g: Adjacency, w: Workspace, unit: float, max_size: int) -> in
 def shrink(g: Adjacency, w: Workspace, size: int) -> None:
     """Keep the first `size` members."""
     while w.state[0].size > size:
-        remove_member(g, w, w.members[w.state[0].size - 1])
+        remove_member(g, w, wide(w.members[w.state[0].size - 1]))
 
 
 @kernel
