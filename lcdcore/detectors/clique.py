@@ -10,6 +10,7 @@ import numpy as np
 from lcdcore.adjacency import Adjacency, find_edge, row
 from lcdcore.detectors import Detector
 from lcdcore.detectors.clique_search import Candidates, counted, heaviest_clique
+from lcdcore.detectors.lookahead import prefetch_row
 from lcdcore.heap import clear_heap, pop, push_up
 from lcdcore.jit import allocating_kernel, inlined, kernel
 from lcdcore.workspace import Workspace, add_member, find_cell
@@ -34,6 +35,7 @@ def _rank(g: Adjacency, w: Workspace, allowance: int) -> tuple[int, int, float]:
     for index in range(state.cells):
         cell = w.cells[index]
         if cell.inner == state.size:
+            prefetch_row(g, w, index)
             push_up(w, index)
             strongest = max(strongest, cell.strength)
             weighted |= g.nodes[cell.node].weighted > 0

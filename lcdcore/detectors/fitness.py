@@ -3,9 +3,9 @@
 import math
 
 from lcdcore.adjacency import Adjacency
-from lcdcore.detectors.shortlist import Shortlist, after_joining, redraw, wins_tie
+from lcdcore.detectors.shortlist import Shortlist, join, redraw, wins_tie
 from lcdcore.jit import inlined, kernel
-from lcdcore.workspace import Workspace, add_member, spend
+from lcdcore.workspace import Workspace, spend
 
 # A move must gain more than rounding can, or a node could come and go for ever.
 _MARGIN = 1 + 1e-13
@@ -43,6 +43,4 @@ def add_fittest(g: Adjacency, w: Workspace, listed: Shortlist, alpha: float) -> 
     slope = 2 * state.volume_weight / (alpha * inside) if inside > 0 and alpha >= 1 else math.inf
     listed, work = redraw(w, listed, slope, 0.0)
     best = best_move(w, listed.length, True, alpha) if spend(w, work) else -1
-    if best < 0 or not add_member(g, w, best):
-        return listed, False
-    return after_joining(g, w, listed, best), True
+    return join(g, w, listed, best) if best >= 0 else (listed, False)

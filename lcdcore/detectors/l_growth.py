@@ -6,15 +6,15 @@ A shell cell's `tally` counts the members whose only outside neighbour it is. Th
 import math
 
 from lcdcore.adjacency import Adjacency, row
-from lcdcore.detectors.shortlist import after_joining, new_shortlist, redraw, wins_tie
+from lcdcore.detectors.shortlist import join, new_shortlist, redraw, wins_tie
 from lcdcore.jit import inlined, kernel
-from lcdcore.workspace import Workspace, add_member, find_cell, spend
+from lcdcore.workspace import Workspace, find_cell, spend
 
 
 @inlined
 def _note_last_exit(g: Adjacency, w: Workspace, member: int) -> None:
     cell = w.cells[member]
-    if cell.place >= 0 and cell.degree - cell.inner == 1:
+    if (cell.degree - cell.inner == 1) & (cell.place >= 0):
         for slot in row(g, cell.node):
             other = w.cells[find_cell(w, g.neighbor[slot])]
             other.tally += other.place < 0
@@ -65,11 +65,13 @@ def grow_by_l(g: Adjacency, w: Workspace, denser_only: bool) -> int:
         if not spend(w, work):
             break
         best = _best_addition(w, listed.length, boundary, denser_only)
-        if best < 0 or not add_member(g, w, best):
+        if best < 0:
+            break
+        listed, joined = join(g, w, listed, best)
+        if not joined:
             break
         boundary += _boundary_change(w, best)
         _note_last_exit(g, w, best)
         for slot in row(g, w.cells[best].node):
             _note_last_exit(g, w, find_cell(w, g.neighbor[slot]))
-        listed = after_joining(g, w, listed, best)
     return boundary

@@ -6,10 +6,10 @@ As in Hamann, Röhrs and Wagner, "Local Community Detection Based on Small Cliqu
 from lcdcore.adjacency import Adjacency
 from lcdcore.detectors import Detector
 from lcdcore.detectors.fitness import add_fittest, best_move
-from lcdcore.detectors.shortlist import after_leaving, new_shortlist
+from lcdcore.detectors.shortlist import leave, new_shortlist
 from lcdcore.jit import kernel
 from lcdcore.options import Option
-from lcdcore.workspace import Workspace, remove_member, spend
+from lcdcore.workspace import Workspace, spend
 
 
 @kernel
@@ -24,8 +24,7 @@ def _expand(g: Adjacency, w: Workspace, alpha: float) -> None:
             worst = best_move(w, state.size, False, alpha)
             if worst < 0:
                 break
-            remove_member(g, w, worst)
-            listed, moved = after_leaving(g, w, listed, worst), True
+            listed, moved = leave(g, w, listed, worst), True
 
 
 LFM = Detector(

@@ -10,6 +10,7 @@ add nothing to T_in only the top of the heap can win, so a step scans that one a
 from lcdcore.adjacency import Adjacency, find_edge, row
 from lcdcore.arrays import wide
 from lcdcore.detectors import Detector
+from lcdcore.detectors.lookahead import prefetch_row
 from lcdcore.heap import pop, push
 from lcdcore.jit import inlined, kernel
 from lcdcore.workspace import Workspace, add_member, find_cell, spend
@@ -27,6 +28,7 @@ def _cost(g: Adjacency, w: Workspace, member: int) -> int:
         other = find_cell(w, g.neighbor[slot])
         if not w.cells[other].mark:
             work += w.cells[other].degree
+            prefetch_row(g, w, other)
         if g.support[slot] and _joined_before(w, other, member):
             work += min(w.cells[member].degree, w.cells[other].degree)
     return work

@@ -18,6 +18,7 @@ import numpy as np
 from lcdcore.adjacency import Adjacency, find_edge, row, weight
 from lcdcore.arrays import wide
 from lcdcore.detectors import Detector
+from lcdcore.detectors.lookahead import prefetch_next_row, prefetch_row
 from lcdcore.heap import pop, push_up
 from lcdcore.jit import inlined, kernel
 from lcdcore.options import Option
@@ -178,6 +179,8 @@ def _expand(g: Adjacency, w: Workspace, alpha: float) -> None:
         best = pop(w)
         if best < 0:
             return
+        prefetch_row(g, w, best)
+        prefetch_next_row(g, w)
         if inside > 0:
             # The tightness gain is positive while the node's whole similarity is below this, less rounding.
             limit = w.cells[best].link * (1 + (1 + 2 * outside / inside) / alpha) * (1 - 1e-9)

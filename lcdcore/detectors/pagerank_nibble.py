@@ -4,7 +4,8 @@ Andersen, Chung and Lang's method, as in Hamann, Röhrs and Wagner, "Local Commu
 2017, section 2.4.
 
 A cell's `tally` is its residual and its `link` its PageRank, both as whole numbers. All nodes that are due push at
-once, in rounds, so the order of rows cannot show in the result.
+once, in rounds, so the order of rows cannot show in the result. In the sweep, a cell's `value` is the weight of its
+ties to the prefix.
 """
 
 import numpy as np
@@ -24,6 +25,16 @@ _CHOSEN = 2  # Until then, a `mark` of 1 means that a cell is due to push.
 _SURELY_SMALLER = 0.44
 
 
+@inlined
+def _prefetch_neighbors(g: Adjacency, w: Workspace, index: int) -> None:
+    """Before a cell's first push, ask for what its neighbours' cells will be made from."""
+    if w.cells[index].score == 0:
+        w.cells[index].score = 1
+        for slot in row(g, w.cells[index].node):
+            prefetch(g.nodes, g.neighbor[slot])
+            prefetch(w.cell_of, g.neighbor[slot])
+
+
 @kernel
 def _push_round(g: Adjacency, w: Workspace, due: int, alpha: float, threshold: float) -> int:
     """Push the residuals of the cells in `queue[:due]`, and leave there those that are due next."""
@@ -39,6 +50,8 @@ def _push_round(g: Adjacency, w: Workspace, due: int, alpha: float, threshold: f
     following = 0
     for i in range(due):
         share = pushes[i].score
+        if i + 1 < due:
+            _prefetch_neighbors(g, w, pushes[i + 1].cell)
         for slot in row(g, w.cells[pushes[i].cell].node):
             other = visit(g, w, g.neighbor[slot])
             cell = w.cells[other]

@@ -2,7 +2,7 @@
 
 Most of a shell hangs on by one tie, and cannot improve the community. A detector states a line that any improving
 node is under, `strength <= slope * inner_weight + offset`, and scans only `queue[:length]`. A node that is struck off
-comes back when one of its neighbours moves, or when the line rises. A cell's `mark` says whether it is listed,
+comes back when one of its neighbours joins, or when the line rises. A cell's `mark` says whether it is listed,
 and its `link` is its support towards the members.
 """
 
@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 from lcdcore.adjacency import Adjacency, row
 from lcdcore.arrays import wide
+from lcdcore.detectors.lookahead import prefetch_row
 from lcdcore.jit import inlined
-from lcdcore.workspace import Workspace, find_cell
+from lcdcore.workspace import Workspace, add_member, find_cell, remove_member
 
 # The line is drawn this much too high, so that it can rise a little before all cells must be read again.
 _SLACK = 1.1
@@ -69,19 +70,23 @@ def redraw(w: Workspace, listed: Shortlist, slope: float, offset: float) -> tupl
 
 
 @inlined
-def after_joining(g: Adjacency, w: Workspace, listed: Shortlist, index: int) -> Shortlist:
-    """List the neighbours of a cell that has just joined, if they now belong."""
+def join(g: Adjacency, w: Workspace, listed: Shortlist, index: int) -> tuple[Shortlist, bool]:
+    """Make a cell a member, and list those of its neighbours that now belong. Return False if a limit forbids it."""
+    prefetch_row(g, w, index)
+    if not add_member(g, w, index):
+        return listed, False
     length = listed.length
     for slot in row(g, w.cells[index].node):
         other = find_cell(w, g.neighbor[slot])
         w.cells[other].link += g.support[slot]
         length = _relist(w, listed, length, other)
-    return Shortlist(length, listed.slope, listed.offset)
+    return Shortlist(length, listed.slope, listed.offset), True
 
 
 @inlined
-def after_leaving(g: Adjacency, w: Workspace, listed: Shortlist, index: int) -> Shortlist:
-    """List a cell that has just left the members, if it belongs."""
+def leave(g: Adjacency, w: Workspace, listed: Shortlist, index: int) -> Shortlist:
+    """Take a member out, and list it if it belongs."""
+    remove_member(g, w, index)
     _shift_supports(g, w, index, wide(-1))
     return Shortlist(_relist(w, listed, listed.length, index), listed.slope, listed.offset)
 
