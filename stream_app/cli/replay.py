@@ -11,6 +11,7 @@ from stream_app.files.options import FileOptions
 from stream_app.terminal import notice
 
 if TYPE_CHECKING:
+    from stream_app.engine import Closed
     from stream_app.messages import Watch
 
 
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 @option("--watch", "seeds", multiple=True, metavar="SEED", help="Watch this node's community. May repeat.")
 @option("--watches", metavar="FILE", help="A JSON Lines file of watches.")
 @option("--state", type=click.Path(path_type=Path), help="Keep the graph and watches here, and go on from them.")
+@option("--report", type=click.Path(path_type=Path), help="Also write the changes as one HTML page, to this file.")
 @engine_options
 @file_options
 def command(
@@ -26,6 +28,7 @@ def command(
     seeds: tuple[str, ...],
     watches: str | None,
     state: Path | None,
+    report: Path | None,
     running: EngineOptions,
     reading: FileOptions,
 ) -> None:
@@ -41,11 +44,23 @@ def command(
     if not (seeds or watches or state):
         raise click.UsageError("name someone to watch, with --watch SEED or --watches FILE.jsonl")
     definitions = _definitions(seeds, watches, running, reading)
+    if report:
+        from stream_app.web.report import Report, check_destination
+
+        check_destination(report, [file, watches])
     with FileRun(running.settings, state, running.memory, running.threads) as run:
         for definition in definitions:
             run.engine.watch(definition)
-        batches = read_events(file, reading, max_future_ms=running.max_future)
-        run.run(file, batches, lambda closed: print_changes(closed.events))
+        page = Report(run.engine, "standard input" if file == "-" else Path(file).name) if report else None
+
+        def emit(closed: "Closed") -> None:
+            print_changes(closed.events)
+            if page:
+                page.note(closed)
+
+        run.run(file, read_events(file, reading, max_future_ms=running.max_future), emit)
+        if page and report:
+            notice(page.write(report))
     for line in run.summary():
         notice(line)
     if run.failed:

@@ -1,16 +1,52 @@
-"""Runs a worker's HTTP server."""
+"""Runs the HTTP server."""
 
+import asyncio
+import dataclasses
+import errno
+import logging
+import os
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 
 from aiohttp import web
-from prometheus_client import generate_latest
 
 from lcdcore.graph import Graph
 from stream_app.cli.http_options import HttpOptions
+from stream_app.errors import LcdstreamError
 from stream_app.kafka.settings import KafkaSettings
+from stream_app.logs import log
 from stream_app.metrics import Metrics
-from stream_app.watches import WatchDefaults
+from stream_app.watches import MAX_ID_BYTES, WatchDefaults
+from stream_app.web.api import Backend
+from stream_app.web.board import Board
+from stream_app.web.routes import application
+
+_SHUTDOWN_SECONDS = 1.0
+# aiohttp would log each malformed request with a traceback, and with its bytes, which may hold the token.
+_UNHEARD = logging.Logger("lcdstream.http", logging.CRITICAL + 1)
+
+
+class PortInUse(LcdstreamError):
+    pass
+
+
+@asynccontextmanager
+async def listening(http: HttpOptions, backend: Backend) -> AsyncIterator[str]:
+    """Serve a backend, and yield the page's URL. Port 0 takes any free one."""
+    runner = web.AppRunner(
+        application(http, backend),
+        access_log=None,
+        logger=_UNHEARD,
+        handler_cancellation=True,
+        shutdown_timeout=_SHUTDOWN_SECONDS,
+        max_line_size=4 * MAX_ID_BYTES,
+    )
+    await runner.setup()
+    try:
+        await _bind(runner, http)
+        yield f"http://{dataclasses.replace(http, port=runner.addresses[0][1]).address}/"
+    finally:
+        await runner.cleanup()
 
 
 @asynccontextmanager
@@ -23,25 +59,35 @@ async def serving(
     graph: Callable[[], Graph | None],
     readiness: Callable[[], str | None],
 ) -> AsyncIterator[None]:
-    """`graph` gives None while the store loads. `readiness` gives the reason why the worker is not ready, or None."""
+    """Serve for a worker.
 
-    async def health(_: web.Request) -> web.Response:
-        return web.Response(text="ok\n")
+    `graph` gives None while the store loads. `readiness` gives the reason why the worker is not ready, or None.
+    """
+    from stream_app.web.mirror import Mirror  # The demo has no use for aiokafka.
 
-    async def ready(_: web.Request) -> web.Response:
-        reason = readiness()
-        return web.Response(text=f"{reason or 'ready'}\n", status=503 if reason else 200)
+    board = Board()
+    mirror = Mirror(kafka, defaults, board)
+    backend = Backend(
+        board=board, defaults=defaults, metrics=metrics, graph=graph, readiness=readiness, write=mirror.write
+    )
+    async with listening(http, backend) as url:
+        log.info("the page, API and metrics are at %s", url)
+        following = asyncio.create_task(mirror.follow())
+        try:
+            yield
+        finally:
+            # A client that is stopping can swallow a cancellation, so it is repeated.
+            while following.cancel():
+                await asyncio.wait([following], timeout=_SHUTDOWN_SECONDS)
+            await mirror.close()
 
-    async def scrape(_: web.Request) -> web.Response:
-        metrics.ready.set(readiness() is None)
-        return web.Response(body=generate_latest(metrics.registry), content_type="text/plain")
 
-    app = web.Application()
-    app.add_routes([web.get("/healthz", health), web.get("/readyz", ready), web.get("/metrics", scrape)])
-    runner = web.AppRunner(app, access_log=None)
-    await runner.setup()
+async def _bind(runner: web.AppRunner, http: HttpOptions) -> None:
     try:
         await web.TCPSite(runner, http.host, http.port).start()
-        yield
-    finally:
-        await runner.cleanup()
+    except (OSError, UnicodeError) as error:
+        number = getattr(error, "errno", None) or 0
+        if number == errno.EADDRINUSE:
+            raise PortInUse(f"{http.address} is in use; choose another port with --http") from None
+        cause = os.strerror(number) if number > 0 else getattr(error, "strerror", None) or error
+        raise LcdstreamError(f"cannot serve HTTP on {http.address}: {cause}; check --http") from None

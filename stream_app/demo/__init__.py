@@ -1,0 +1,1 @@
+"""A live example that needs no broker and no data."""

@@ -1,0 +1,104 @@
+"""Reads of the graph on behalf of requests: off the event loop, one at a time, and each within a budget."""
+
+import asyncio
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from lcdcore.detection import detect
+from lcdcore.graph import Graph
+from lcdcore.trackers import Plan
+from stream_app.messages import ChangeEvent, CommunityState
+from stream_app.web.board import decoded, main_community
+from stream_app.web.drawing import draw
+from stream_app.web.refusal import Refusal
+from stream_app.web.shapes import Detected, Drawing, WatchDetail
+
+MOST_WAITING = 8
+_WORK_BUDGET = 10_000_000
+_LOCK_SECONDS = 10
+
+_Result = TypeVar("_Result")
+
+
+class _Queue:
+    """One thread, with a bounded line before it. A request that is abandoned in the line is never run."""
+
+    def __init__(self, name: str) -> None:
+        self._thread = ThreadPoolExecutor(1, name)
+        self._waiting = 0
+
+    async def run(self, work: Callable[..., _Result], *arguments: Any) -> _Result:
+        if self._waiting >= MOST_WAITING:
+            raise Refusal(429, f"{MOST_WAITING} such requests are already waiting for the graph")
+        self._waiting += 1
+        try:
+            return await asyncio.wrap_future(self._thread.submit(work, *arguments))
+        finally:
+            self._waiting -= 1
+
+    def close(self) -> None:
+        self._thread.shutdown(wait=False, cancel_futures=True)
+
+
+class Queries:
+    def __init__(self, graph: Callable[[], Graph | None]) -> None:
+        self._graph = graph
+        # Apart, so that the page goes on being drawn while a detector compiles.
+        self._detections, self._drawings = _Queue("detect"), _Queue("draw")
+        self._compiled: set[tuple[str, str | None]] = set()
+
+    async def detect(self, plan: Plan) -> Detected:
+        return await self._detections.run(self._detect, plan)
+
+    async def draw(self, watch: WatchDetail, number: int | None, events: Sequence[bytes]) -> Drawing:
+        community = main_community([one for one in watch.communities if number in (None, one.community)])
+        if community is None and number is not None:
+            raise Refusal(404, f"the watch has no community {number} at present")
+        return await self._drawings.run(self._draw, watch, community, events)
+
+    def close(self) -> None:
+        self._detections.close()
+        self._drawings.close()
+
+    def _detect(self, plan: Plan) -> Detected:
+        method = plan.method
+        settings = {**method.settings, "work_budget": min(method.settings["work_budget"], _WORK_BUDGET)}
+        if (variant := (method.algorithm, settings.get("start"))) not in self._compiled:
+            # Compiling under the real graph's lock would stop the worker for as long as it took.
+            sample = Graph()
+            sample.insert_many(list("aabcdde"), list("bccdeff"))
+            detect(sample, ["a"], method.algorithm, **settings)
+            self._compiled.add(variant)
+        with self._holding() as graph:
+            found = detect(graph, plan.seeds, method.algorithm, max_size=method.max_size, **settings)
+            absent = [seed for seed in plan.seeds if seed not in graph]
+        return Detected(
+            seeds=list(plan.seeds),
+            absent=absent,
+            members=sorted(found.members),
+            size=len(found.members),
+            algorithm=method.algorithm,
+            truncated=found.truncated,
+        )
+
+    def _draw(self, watch: WatchDetail, community: CommunityState | None, events: Sequence[bytes]) -> Drawing:
+        number, members = (community.community, community.members) if community else (None, [])
+        newest_first = filter(None, (decoded(record, ChangeEvent) for record in reversed(events)))
+        change = next((one for one in newest_first if one.seq <= watch.seq and number in (None, one.community)), None)
+        marks = (change.joined, change.left) if change and change.members == members else ([], [])
+        with self._holding() as graph:
+            return draw(graph, number, watch.seeds, members, *marks)
+
+    @contextlib.contextmanager
+    def _holding(self) -> Iterator[Graph]:
+        graph = self._graph()
+        if graph is None:
+            raise Refusal(503, "the worker is loading its graph")
+        if not graph.lock.acquire(timeout=_LOCK_SECONDS):
+            raise Refusal(503, "the worker is busy with its graph")
+        try:
+            yield graph
+        finally:
+            graph.lock.release()

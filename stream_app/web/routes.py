@@ -1,0 +1,138 @@
+"""Every route, declared once for both the server and its OpenAPI document."""
+
+import functools
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass, field
+from http import HTTPStatus
+from importlib.metadata import version
+from typing import Any
+
+import msgspec
+from aiohttp import web
+
+from stream_app.cli.http_options import HttpOptions
+from stream_app.decode import MAX_MESSAGE_BYTES
+from stream_app.messages import Watch
+from stream_app.web import shapes
+from stream_app.web.api import LARGEST_COMMUNITY, LARGEST_PAGE, PAGE_SIZE, Api, Backend, json_response
+from stream_app.web.board import HISTORY_DEPTH
+from stream_app.web.guard import PROBES, add_headers, guard
+
+_TEXT = {"type": "string"}
+_TEXTS = {"type": "array", "items": _TEXT}
+
+
+@dataclass(frozen=True)
+class _Route:
+    method: str
+    path: str
+    handler: Callable[[Api, web.Request], Awaitable[web.StreamResponse]]
+    summary: str
+    answers: Mapping[int, type | str | None]
+    """By status: the type of a JSON body, the media type of another, or None for no body."""
+    parameters: list[dict[str, Any]] = field(default_factory=list)
+    body: type | None = None
+
+
+def _query(name: str, description: str, schema: Mapping[str, Any], required: bool = False) -> dict[str, Any]:
+    return {"name": name, "in": "query", "description": description, "schema": schema, "required": required}
+
+
+def _count(least: int, most: int | None = None, default: int | None = None) -> dict[str, Any]:
+    schema = {"type": "integer", "minimum": least, "maximum": most, "default": default}
+    return {name: value for name, value in schema.items() if value is not None}
+
+
+async def describe_api(_api: Api, _request: web.Request) -> web.Response:
+    return json_response(openapi())
+
+
+_ID = [
+    {"name": "id", "in": "path", "required": True, "description": "The watch's id, percent-encoded.", "schema": _TEXT},
+    _query("id", "Overrides the path's id, for the ids `.` and `..`, which clients take out of a path.", _TEXT),
+]
+_PAGING = [
+    _query("q", "Keep the watches whose id or a seed holds this text, in any case.", _TEXT),
+    _query("offset", "How many to pass over.", _count(0, default=0)),
+    _query("limit", "The most to return.", _count(1, LARGEST_PAGE, PAGE_SIZE)),
+]
+_RECENT = [*_ID, _query("limit", "The most to return.", _count(1, HISTORY_DEPTH, HISTORY_DEPTH))]
+_DRAWN = [*_ID, _query("community", "Its number. By default, the one that holds a seed.", _count(0))]
+_SEARCH = [
+    _query("seed", "A node. May repeat.", _TEXTS, required=True),
+    _query("algorithm", "The detector. By default, the worker's.", _TEXT),
+    _query("max_size", "The most members. By default, the worker's.", _count(1, LARGEST_COMMUNITY)),
+]
+_FOLLOWED = [_query("watch", "Only this watch's events. May repeat.", _TEXTS)]
+_ONE = "/api/watches/{id}"
+
+_ROUTES = (
+    _Route("GET", "/", Api.page, "The live page", {200: "text/html", 401: "text/html"}),
+    _Route("GET", "/healthz", Api.health, "Whether the process answers", {200: "text/plain"}),
+    _Route("GET", "/readyz", Api.ready, "Whether the worker is ready", {200: "text/plain", 503: "text/plain"}),
+    _Route("GET", "/metrics", Api.metrics, "Prometheus metrics", {200: "text/plain"}),
+    _Route("GET", "/api/openapi.json", describe_api, "This document", {200: dict}),
+    _Route("GET", "/api/status", Api.status, "Readiness, progress and lag", {200: shapes.Status}),
+    _Route("GET", "/api/watches", Api.list_watches, "List the watches", {200: shapes.WatchPage}, _PAGING),
+    _Route("POST", "/api/watches", Api.add_watch, "Add or replace a watch", {201: Watch, 200: Watch}, body=Watch),
+    _Route("GET", _ONE, Api.read_watch, "A watch and its communities", {200: shapes.WatchDetail}, _ID),
+    _Route("DELETE", _ONE, Api.end_watch, "End a watch", {204: None}, _ID),
+    _Route("GET", f"{_ONE}/events", Api.recent_events, "A watch's latest events", {200: shapes.RecentEvents}, _RECENT),
+    _Route("GET", f"{_ONE}/graph", Api.drawing, "A community's nodes and edges", {200: shapes.Drawing}, _DRAWN),
+    _Route("GET", "/api/community", Api.community, "Detect a community now", {200: shapes.Detected}, _SEARCH),
+    _Route("GET", "/api/events", Api.stream, "Change events as they come", {200: "text/event-stream"}, _FOLLOWED),
+)
+
+
+def application(http: HttpOptions, backend: Backend) -> web.Application:
+    api = Api(backend)
+    app = web.Application(middlewares=[guard(http)], client_max_size=MAX_MESSAGE_BYTES)
+    for route in _ROUTES:
+        path = route.path.replace("{id}", "{id:[^/]+}")  # aiohttp's own pattern would leave out ids with braces.
+        handler = functools.partial(route.handler, api)
+        app.router.add_route(route.method, path, handler)
+        if route.path in ("/", *PROBES):
+            app.router.add_route("HEAD", path, handler)
+    app.on_response_prepare.append(add_headers)
+    app.on_shutdown.append(api.close)
+    return app
+
+
+@functools.cache
+def openapi() -> dict[str, Any]:
+    types = [shapes.Problem, *(one for route in _ROUTES for one in route.answers.values() if isinstance(one, type))]
+    references, components = msgspec.json.schema_components(types, ref_template="#/components/schemas/{name}")
+    schemas = dict(zip(types, references, strict=True))
+    paths: dict[str, dict[str, Any]] = {}
+    for route in _ROUTES:
+        paths.setdefault(route.path, {})[route.method.lower()] = _operation(route, schemas)
+    return {
+        "openapi": "3.1.0",
+        "info": {"title": "lcdstream", "version": version("lcdstream")},
+        "paths": paths,
+        "components": {"schemas": components, "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}}},
+        "security": [{"token": []}, {}],
+    }
+
+
+def _operation(route: _Route, schemas: Mapping[type, Any]) -> dict[str, Any]:
+    def content(kind: type | str | None) -> dict[str, Any]:
+        if isinstance(kind, type):
+            return {"content": {"application/json": {"schema": schemas[kind]}}}
+        return {"content": {kind: {"schema": _TEXT}}} if kind else {}
+
+    responses = {
+        str(status): {"description": HTTPStatus(status).phrase, **content(kind)}
+        for status, kind in route.answers.items()
+    }
+    operation: dict[str, Any] = {
+        "operationId": route.handler.__name__,
+        "summary": route.summary,
+        "parameters": route.parameters,
+        "responses": responses | {"default": {"description": "Refused", **content(shapes.Problem)}},
+    }
+    if route.body:
+        operation["requestBody"] = {"required": True, **content(route.body)}
+    if route.path in PROBES:
+        operation["security"] = []
+    return operation

@@ -1,0 +1,71 @@
+// The view of one watch.
+
+const network = new Network(byId("network"));
+const sizeChart = new Chart("size", whole, (most) => roundAbove(Math.max(most, 1)));
+const conductanceChart = new Chart("conductance", (value) => value.toFixed(2), (most) => Math.min(roundAbove(Math.max(most, 0.09)), 1));
+
+function showBlank(title, text) {
+  byId("detail").hidden = true;
+  byId("blank").hidden = false;
+  setText(byId("blank-title"), title);
+  setText(byId("blank-text"), text);
+  document.title = "lcdstream";
+}
+
+/** `onShow`, in a report, is called with the `seq` of a change to draw. */
+function showDetail({ watch, events, shown, drawing }, now, onShow) {
+  byId("blank").hidden = true;
+  byId("detail").hidden = false;
+  showDefinition(watch);
+  showChoice(watch.communities, shown);
+  showCommunity(watch, shown, drawing, Boolean(onShow));
+  showEvents(watch, events, shown?.seq, onShow);
+  // A seed's line goes on through the communities that it has been in, one after another.
+  const line = events.filter((event) =>
+    event.community === shown?.community || (watch.communities.length < 2 && event.has_seed));
+  sizeChart.show(line.map((event) => ({ time: event.window_end, value: event.size })), now);
+  conductanceChart.show(line.map((event) => ({ time: event.window_end, value: event.scores.conductance ?? null })), now);
+}
+
+function showDefinition({ id, seeds, algorithm, tracker, options }) {
+  document.title = `${legible(id)} · lcdstream`;
+  if (!isNews("definition", [id, seeds, algorithm, tracker, options])) return;
+  const settings = Object.entries(options).map(([name, value]) => ` · ${name}=${value}`);
+  byId("name").replaceChildren(nameTag(id));
+  byId("definition").replaceChildren(
+    seeds.length > 1 ? "Seeds " : "Seed ", ...listed(seeds), ` · ${algorithm} detector · ${tracker} tracker`, ...settings);
+}
+
+function showChoice(communities, shown) {
+  const choice = byId("community");
+  const options = communities.map(({ community, members, has_seed: seeded }) =>
+    [community, `Community ${community}: ${counted(members.length, "member")}${seeded ? ", with a seed" : ""}`]);
+  choice.hidden = communities.length < 2;
+  if (!isNews("choice", [options, shown?.community])) return;
+  choice.replaceChildren(...options.map(([value, text]) => html("option", { value }, text)));
+  choice.value = shown?.community ?? "";
+}
+
+function showCommunity(watch, shown, drawing, inReport) {
+  const members = shown?.members ?? [];
+  const headline = members.length ? counted(members.length, "member") : "No community";
+  const when = shown?.window_end === undefined ? "" : ` at ${instant(shown.window_end)}`;
+  setText(byId("headline"), watch.pending && !inReport && !members.length ? "Waiting for a worker" : headline + when);
+  byId("network").setAttribute("aria-label", `${headline}, drawn as a graph`);
+  const subject = JSON.stringify([watch.id, watch.communities.length > 1 ? shown?.community : null]);
+  if (isNews("subject", subject) || drawing) network.show(subject, drawing ?? { nodes: [], edges: [] });
+
+  const notes = [
+    !drawing && "The worker is busy with its graph; the drawing will follow.",
+    !members.length && watch.pending && !inReport && "It begins once a worker has closed a window.",
+    !members.length && !watch.pending && "No seed is in a community at this time.",
+    shown?.truncated && "The search was cut short by max_size or its budget.",
+    drawing?.truncated && "Some nodes or edges are not drawn.",
+  ];
+  setText(byId("network-note"), notes.filter(Boolean).join(" "));
+  byId("roll").hidden = !members.length;
+  if (isNews("members", members)) {
+    const more = members.length > 2000 ? [html("li", { class: "muted" }, `and ${whole(members.length - 2000)} more`)] : [];
+    byId("members").replaceChildren(...members.slice(0, 2000).map((name) => html("li", {}, nameTag(name))), ...more);
+  }
+}
