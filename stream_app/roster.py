@@ -51,6 +51,7 @@ class Roster:
         self._waiting: defaultdict[int, set[str]] = defaultdict(set)
         self._waits_for: dict[str, int] = {}
         self._served: set[str] = set()
+        self._unreported_from: dict[str, int] = {}
         self._due: set[str] = set()
         self._farewells: list[Update] = []
         self._busy_until = BEFORE_ALL
@@ -67,6 +68,8 @@ class Roster:
         tracked = self._tracked[state.watch] = Tracked.restored(state)
         if state.definition is not None:
             self._wait(tracked, max(state.window_end, BEFORE_ALL if published is None else published) // self._window)
+            if published is not None:
+                self._unreported_from[state.watch] = max(state.window_end, published)
 
     def watch(self, definition: Watch, published: int | None = None) -> None:
         """Begin or redefine a watch that `resolve` has passed. Repeating its definition changes nothing."""
@@ -137,6 +140,7 @@ class Roster:
             self._waiting[first_window].remove(name)
             if not self._waiting[first_window]:
                 del self._waiting[first_window]
+        self._unreported_from.pop(name, None)
         self._served.discard(name)
         self._due.discard(name)
         self._reads.forget(name)
@@ -160,6 +164,8 @@ class Roster:
         due = [self._tracked[name] for name in sorted(names)]
         for tracked, (outcome, reads) in zip(due, map_searches(self._graph, _attempt, due, self._threads), strict=True):
             self._reads.record(tracked.id, reads)
+            # Windows that closed while a watch was between two workers are told as one change that spans them.
+            start = min(self._unreported_from.pop(tracked.id, closed.window_start), closed.window_start)
             if isinstance(outcome, Exception):
                 closed.failures[tracked.id] = outcome
                 self._due.discard(tracked.id)
@@ -170,7 +176,7 @@ class Roster:
             else:
                 self._due.add(tracked.id)
             closed.truncated += outcome.truncated
-            update = tracked.accept(outcome, tracked.plan.method.algorithm, closed.window_start, closed.window_end)
+            update = tracked.accept(outcome, tracked.plan.method.algorithm, start, closed.window_end)
             if update is not None:
                 closed.updates.append(update)
         return closed
