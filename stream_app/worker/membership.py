@@ -29,6 +29,11 @@ class _Daemon(WorkerThread):  # type: ignore[misc]
         self.daemon = True
         super().start()
 
+    def run(self) -> None:
+        # A failure to start reaches the caller by another way, and one in closing is of no interest.
+        with contextlib.suppress(errors.KafkaError, asyncio.CancelledError):
+            super().run()
+
 
 class _Thread(AIOKafkaConsumerThread):  # type: ignore[misc]
     Worker = _Daemon
@@ -36,6 +41,11 @@ class _Thread(AIOKafkaConsumerThread):  # type: ignore[misc]
     async def poll(self) -> None:
         """Faust's own poll never raises the group's errors, and the member would wait on them for ever."""
         await self.call_thread(self._ensure_consumer().getmany)
+
+    async def on_thread_stop(self) -> None:
+        """With the broker down, aiokafka raises the cancellation of its own tasks, and Faust would never finish."""
+        with contextlib.suppress(errors.KafkaError, asyncio.CancelledError):
+            await super().on_thread_stop()
 
     def on_crash(self, *_: object) -> None:
         """Faust would print a traceback. `start` raises the same error."""

@@ -1,0 +1,126 @@
+"""Runs the real command line with one step of the worker rigged: `python -m tests.worker.sabotage STEP serve ...`."""
+
+import asyncio
+import itertools
+import os
+import resource
+import signal
+import sys
+import time
+from pathlib import Path
+
+from aiokafka import AIOKafkaProducer
+from aiokafka.producer.sender import EndTxnHandler
+
+from stream_app import roster
+from stream_app.cli import main
+from stream_app.store import store
+from stream_app.store.database import Database
+from stream_app.worker import lane
+
+
+def die():
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def rig(owner, name, *, after=False, skip=2, when=lambda *_: True, act=die):
+    """Act once, before or after a call, having let `skip` calls through."""
+    original, calls = getattr(owner, name), itertools.count()
+
+    def wrapper(*args, **keywords):
+        due = when(*args) and next(calls) == skip
+        if due and not after:
+            act()
+        outcome = original(*args, **keywords)
+        if due and after and asyncio.iscoroutine(outcome):
+            return _then(outcome, act)
+        if due and after:
+            act()
+        return outcome
+
+    setattr(owner, name, wrapper)
+
+
+async def _then(step, act):
+    outcome = await step
+    act()
+    return outcome
+
+
+def _has_changes(_producer, _options, records, *_):
+    return any(record.topic.endswith(".changes") for record in records)
+
+
+def _between_changes_and_states():
+    send_all = lane.send_all
+
+    async def in_two(producer, options, records, partition):
+        count = sum(record.topic == options.kafka.changes for record in records)
+        await lane.first_part(producer, options, records[:count], partition)
+        return await send_all(producer, options, records[count:], partition)
+
+    lane.first_part, lane.send_all = send_all, in_two
+    rig(lane, "first_part", after=True, when=_has_changes)
+
+
+def _ends_changes(handler, _response):
+    return any(place.topic.endswith(".changes") for place in handler._sender._txn_manager.txn_partitions)
+
+
+def _has_events(_store, engine, *_):
+    return bool(engine.journal)
+
+
+def _cue():
+    return Path(sys.argv[sys.argv.index("--state") + 1]).with_suffix(".cue")
+
+
+def _stall():
+    """Hold up a refresh for as long as the cue file is there."""
+    print("stalling", file=sys.stderr, flush=True)
+    while _cue().exists():
+        time.sleep(0.05)
+
+
+def _fill_disk():
+    hard = resource.getrlimit(resource.RLIMIT_FSIZE)[1]
+    resource.setrlimit(resource.RLIMIT_FSIZE, (8192, hard))
+
+
+def _freeze():
+    print("freezing", file=sys.stderr, flush=True)
+    os.kill(os.getpid(), signal.SIGSTOP)
+
+
+def _on_cue(*_):
+    return _cue().exists()
+
+
+TRANSACTION_KILLS = {
+    "before-transaction": lambda: rig(lane, "send_all", when=_has_changes),
+    "between-changes-and-states": _between_changes_and_states,
+    "before-commit": lambda: rig(lane, "send_all", after=True, when=_has_changes),
+    "before-hearing-of-commit": lambda: rig(EndTxnHandler, "handle_response", when=_ends_changes),
+}
+STORE_KILLS = {
+    "before-checkpoint": lambda: rig(store.Store, "checkpoint", when=_has_events),
+    "inside-checkpoint": lambda: rig(Database, "_write_seal"),
+    "after-checkpoint": lambda: rig(store.Store, "checkpoint", after=True, when=_has_events),
+    "before-fold": lambda: rig(store.Store, "fold", skip=0),
+    "inside-fold": lambda: rig(Database, "flush", after=True, skip=0),
+    "before-fold-reclaims": lambda: rig(Database, "reclaim", skip=0),
+    "after-fold": lambda: rig(store.Store, "fold", after=True, skip=0),
+}
+KILLS = TRANSACTION_KILLS | STORE_KILLS
+OTHERS = {
+    "slow-refresh": lambda: rig(roster, "refresh", skip=0, when=_on_cue, act=_stall),
+    "disk-full": lambda: rig(store.Store, "checkpoint", when=_has_events, act=_fill_disk),
+    "freeze-before-commit": lambda: rig(AIOKafkaProducer, "commit_transaction", skip=0, when=_on_cue, act=_freeze),
+}
+
+if __name__ == "__main__":
+    step = sys.argv.pop(1)
+    if "fold" in step:
+        store.FOLD_FLOOR = 300
+    (KILLS | OTHERS)[step]()
+    main()
