@@ -41,6 +41,7 @@ class Metrics:
         self.lag_records = self._gauge("lag_records", "Records of the edges topic that are not yet applied.")
         self.lag_seconds = self._gauge("lag_seconds", "How long the oldest record not yet applied has waited.")
         self.window_end = self._gauge("window_end_timestamp_seconds", "The end of the last window closed.")
+        self.last_turn = self._gauge("last_turn_timestamp_seconds", "When the engine last finished a turn of work.")
         self.store_size = self._gauge("store_size_bytes", "The size of the store on disk.")
 
         self.refresh_time = self._histogram("refresh", "Time to refresh the watches at a close.")
@@ -67,6 +68,7 @@ class Metrics:
         self.edges.set(engine.graph.edge_count)
         self.triangles.set(engine.graph.triangle_count)
         self.watches.set(len(engine.roster))
+        self.last_turn.set_to_current_time()  # While the engine is stuck, the lag's gauges stand still too.
         if engine.closed_end is not None:
             self.window_end.set(engine.closed_end / 1000)
 

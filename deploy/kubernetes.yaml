@@ -1,0 +1,168 @@
+# Workers for a Kafka that you already have. Set the image and the ConfigMap's values, then:
+#
+#     kubectl create secret generic lcdstream --from-literal=token=$(openssl rand -hex 32)
+#     kubectl apply --filename deploy/kubernetes.yaml
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: lcdstream
+  labels:
+    app.kubernetes.io/name: lcdstream
+data:
+  LCDSTREAM_BOOTSTRAP: kafka:9092
+  LCDSTREAM_WINDOW: 1m
+  # The most workers that can ever share the watches.
+  LCDSTREAM_PARTITIONS: "12"
+  # Keep these two in step with the container's resources.
+  LCDSTREAM_THREADS: "2"
+  LCDSTREAM_MEMORY: 2G
+---
+# Names each pod, also while it catches up, so that Prometheus sees it then too.
+apiVersion: v1
+kind: Service
+metadata:
+  name: lcdstream-workers
+  labels:
+    app.kubernetes.io/name: lcdstream
+spec:
+  clusterIP: None
+  publishNotReadyAddresses: true
+  selector:
+    app.kubernetes.io/name: lcdstream
+  ports:
+    - name: metrics
+      port: 8080
+      targetPort: http
+---
+# The page and the API, from any worker that is ready.
+apiVersion: v1
+kind: Service
+metadata:
+  name: lcdstream
+  labels:
+    app.kubernetes.io/name: lcdstream
+spec:
+  selector:
+    app.kubernetes.io/name: lcdstream
+  ports:
+    - name: http
+      port: 8080
+      targetPort: http
+---
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: lcdstream
+  labels:
+    app.kubernetes.io/name: lcdstream
+spec:
+  maxUnavailable: 1
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: lcdstream
+---
+apiVersion: apps/v1
+kind: StatefulSet
+metadata:
+  name: lcdstream
+  labels:
+    app.kubernetes.io/name: lcdstream
+spec:
+  serviceName: lcdstream-workers
+  replicas: 2
+  # No worker needs another to start, and catching up can take long. Updates still go one pod at a time.
+  podManagementPolicy: Parallel
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: lcdstream
+  template:
+    metadata:
+      labels:
+        app.kubernetes.io/name: lcdstream
+    spec:
+      # A stop waits up to 10 seconds for Kafka, and may then write the whole graph.
+      terminationGracePeriodSeconds: 120
+      automountServiceAccountToken: false
+      # The links would be variables named LCDSTREAM_..., among the worker's own.
+      enableServiceLinks: false
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 10001
+        runAsGroup: 10001
+        fsGroup: 10001
+        fsGroupChangePolicy: OnRootMismatch
+        seccompProfile:
+          type: RuntimeDefault
+      topologySpreadConstraints:
+        - maxSkew: 1
+          topologyKey: kubernetes.io/hostname
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels:
+              app.kubernetes.io/name: lcdstream
+      containers:
+        - name: worker
+          image: lcdstream:0.1.0
+          args: [serve]
+          envFrom:
+            - configMapRef:
+                name: lcdstream
+          env:
+            - name: LCDSTREAM_HTTP_TOKEN
+              valueFrom:
+                secretKeyRef:
+                  name: lcdstream
+                  key: token
+          ports:
+            - name: http
+              containerPort: 8080
+          # The port opens before the graph is loaded, so this need not grow with the graph.
+          startupProbe:
+            httpGet:
+              path: /healthz
+              port: http
+            periodSeconds: 5
+            timeoutSeconds: 5
+            failureThreshold: 60
+          livenessProbe:
+            httpGet:
+              path: /healthz
+              port: http
+            periodSeconds: 15
+            timeoutSeconds: 10
+            failureThreshold: 8
+          readinessProbe:
+            httpGet:
+              path: /readyz
+              port: http
+            periodSeconds: 5
+            timeoutSeconds: 5
+            failureThreshold: 3
+          terminationMessagePolicy: FallbackToLogsOnError
+          resources:
+            requests:
+              cpu: "2"
+              memory: 3Gi
+            limits:
+              memory: 3Gi
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities:
+              drop: [ALL]
+          volumeMounts:
+            - name: state
+              mountPath: /var/lib/lcdstream
+            - name: tmp
+              mountPath: /tmp
+      volumes:
+        - name: tmp
+          emptyDir: {}
+  volumeClaimTemplates:
+    - metadata:
+        name: state
+      spec:
+        accessModes: [ReadWriteOnce]
+        resources:
+          requests:
+            storage: 20Gi

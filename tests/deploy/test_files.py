@@ -1,0 +1,131 @@
+"""The deployment files agree with the command line, with each other and with the manual."""
+
+import json
+import re
+import tomllib
+from pathlib import Path
+
+import click
+import pytest
+from click.testing import CliRunner
+
+from stream_app.cli import serve
+from stream_app.cli.http_options import TOKEN_VARIABLE
+from stream_app.metrics import Metrics
+from tests.datasets import ROOT
+from tests.deploy import files
+from tests.deploy.files import COMPOSE, COMPOSE_WORKERS, CONTAINER, DEPLOY, POD, RULES, STATEFUL_SET, instructions
+from tests.deploy.prometheus import promtool
+
+MANUAL = (ROOT / "docs/operations.md").read_text()
+ENVIRONMENTS = {name: files.compose_environment(name) for name in COMPOSE_WORKERS} | {"pod": files.pod_environment()}
+VARIABLES = {option.envvar for option in serve.command.params if isinstance(option, click.Option)} | {TOKEN_VARIABLE}
+(PORT,) = instructions("EXPOSE")
+(VOLUME,) = instructions("VOLUME")
+
+
+@pytest.mark.parametrize("name", ENVIRONMENTS)
+def test_serve_accepts_each_containers_settings(name, monkeypatch):
+    calls = []
+    # Only the last step is left out, since it would listen on every interface and look for the container's broker.
+    monkeypatch.setattr("stream_app.worker.host.serve", lambda *arguments: calls.append(arguments))
+    monkeypatch.setattr(serve, "configure_logging", lambda *_: None)
+    assert ENVIRONMENTS[name].keys() <= VARIABLES
+    result = CliRunner().invoke(serve.command, env=ENVIRONMENTS[name])
+    assert result.exit_code == 0, result.output
+    ((options, http),) = calls
+    assert (http.host, http.port, http.token) == ("0.0.0.0", int(PORT), files.TOKEN)
+    assert options.state.parent == Path(VOLUME)
+
+
+def test_the_image_runs_serve_and_not_as_root():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert json.loads(instructions("ENTRYPOINT")[0]) == list(project["scripts"])
+    assert json.loads(instructions("CMD")[0]) == CONTAINER["args"] == [serve.command.name]
+    security = POD["securityContext"]
+    assert instructions("USER") == [f"{security['runAsUser']}:{security['fsGroup']}"]
+    assert security["runAsUser"] != 0
+    assert CONTAINER["image"] == f"{project['name']}:{project['version']}"
+
+
+def test_the_build_context_holds_all_that_the_wheel_needs():
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    wheel = settings["tool"]["hatch"]["build"]["targets"]["wheel"]
+    needed = {"pyproject.toml", settings["project"]["readme"], *wheel["packages"], *wheel.get("force-include", {})}
+    admitted = re.findall(r"^!(.*)", (ROOT / ".dockerignore").read_text(), re.MULTILINE)
+    assert {path.partition("/")[0] for path in needed} <= set(admitted)
+
+
+def test_compose_publishes_only_on_loopback_and_mounts_what_exists():
+    for service in COMPOSE.values():
+        assert all(port.startswith("127.0.0.1:") for port in service["ports"])
+        for source in (volume.partition(":")[0] for volume in service["volumes"]):
+            assert source in files.read_yaml("compose.yaml")["volumes"] or (DEPLOY / source).is_dir()
+
+
+def test_compose_services_find_each_other():
+    kafka = COMPOSE["kafka"]["environment"]
+    for name, worker in COMPOSE_WORKERS.items():
+        assert f"://{worker['environment']['LCDSTREAM_BOOTSTRAP']}," in kafka["KAFKA_ADVERTISED_LISTENERS"]
+        assert worker["volumes"] == [f"{name}:{VOLUME}"]
+        assert worker["ports"][0].endswith(f":{PORT}")
+        assert (DEPLOY / worker["build"]["context"] / worker["build"]["dockerfile"]).is_file()
+    (job,) = files.read_yaml("prometheus/prometheus.yml")["scrape_configs"]
+    assert job["static_configs"] == [{"targets": [f"{name}:{PORT}" for name in COMPOSE_WORKERS]}]
+    (source,) = files.read_yaml("grafana/provisioning/datasources/prometheus.yaml")["datasources"]
+    assert source["url"] == f"http://prometheus:{COMPOSE['prometheus']['ports'][0].rpartition(':')[2]}"
+    (provider,) = files.read_yaml("grafana/provisioning/dashboards/lcdstream.yaml")["providers"]
+    assert f"./grafana/dashboards:{provider['options']['path']}:ro" in COMPOSE["grafana"]["volumes"]
+
+
+def test_kubernetes_resources_find_each_other():
+    (port,) = CONTAINER["ports"]
+    assert port["containerPort"] == int(PORT)
+    probes = [CONTAINER[f"{kind}Probe"]["httpGet"] for kind in ("startup", "liveness", "readiness")]
+    assert {probe["port"] for probe in probes} == {port["name"]}
+    services = files.resources("Service")
+    assert services[STATEFUL_SET["serviceName"]]["spec"]["clusterIP"] == "None"
+    for service in services.values():
+        assert service["spec"]["selector"] == STATEFUL_SET["template"]["metadata"]["labels"]
+        assert service["spec"]["ports"][0]["targetPort"] == port["name"]
+    (claim,) = STATEFUL_SET["volumeClaimTemplates"]
+    assert {"name": claim["metadata"]["name"], "mountPath": VOLUME} in CONTAINER["volumeMounts"]
+
+
+def test_promtool_passes_the_configuration_the_rules_and_their_tests():
+    promtool("check", "config", DEPLOY / "prometheus/prometheus.yml")
+    promtool("check", "rules", DEPLOY / "prometheus/alerts.yml")
+    promtool("test", "rules", DEPLOY / "prometheus/alerts_test.yml")
+
+
+def test_each_alert_is_tested_both_firing_and_not():
+    checks = [
+        check for test in files.read_yaml("prometheus/alerts_test.yml")["tests"] for check in test["alert_rule_test"]
+    ]
+    tested = {(check["alertname"], "exp_alerts" in check) for check in checks}
+    assert tested == {(rule["alert"], firing) for rule in RULES for firing in (True, False)}
+
+
+def test_the_manual_lists_each_alert_with_its_severity():
+    listed = re.findall(r"^\| `(Lcdstream\w+)` \| (\w+) \|", MANUAL, re.MULTILINE)
+    assert listed == [(rule["alert"], rule["labels"]["severity"]) for rule in RULES]
+
+
+def test_the_manual_lists_each_metric_with_its_labels_and_meaning():
+    expected = set()
+    for family in Metrics().registry.collect():
+        if family.name.startswith("lcdstream_"):
+            name = family.name + "_total" * (family.type == "counter")
+            labels = [sample.labels for sample in family.samples if sample.labels and family.type != "histogram"]
+            key = f"{{{next(iter(labels[0]))}}}" if labels else ""
+            values = ", ".join(f"`{value}`" for label in labels for value in label.values())
+            expected.add((name + key, family.type, f"{family.documentation} {values}".strip()))
+    assert set(re.findall(r"^\| `(lcdstream_\S+)` \| (\w+) \| \w+ \| (.*) \|$", MANUAL, re.MULTILINE)) == expected
+
+
+def test_the_variables_and_flags_that_are_named_exist():
+    shipped = [DEPLOY / name for name in ("Dockerfile", "compose.yaml", "kubernetes.yaml")]
+    text = MANUAL + "".join(path.read_text() for path in shipped)
+    assert set(re.findall(r"LCDSTREAM_[A-Z_]+", text)) <= VARIABLES | {"LCDSTREAM_SASL_PASSWORD"}
+    flags = set(re.findall(r"`(--[a-z-]+)", MANUAL)) - {"--build-arg"}
+    assert flags and flags <= {flag for option in serve.command.params for flag in option.opts}
