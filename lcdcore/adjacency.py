@@ -37,7 +37,7 @@ TOTALS = np.dtype(
             "version",  # Rises with each change that a detector could see.
             *("slots_used", "slots_dead", "slots_wanted"),
             *("expiry_head", "expiry_tail", "expiry_base"),
-            "orphans",
+            *("orphans", "debts", "voided"),
         )
     ],
     align=True,

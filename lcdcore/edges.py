@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcdcore.adjacency import FRACTION_UNIT, Adjacency, clamped, find_edge, find_tie, row, signed_weight
+from lcdcore.adjacency import FRACTION_UNIT, Adjacency, clamped, find_tie, signed_weight
 from lcdcore.arrays import Bytes, Floats, Int32s, Int64s, Records, wide
 from lcdcore.events import DELETE, DELETE_NODE, INSERT
 from lcdcore.jit import inlined, kernel
-from lcdcore.machine import LANES, prefetch
+from lcdcore.machine import prefetch
 from lcdcore.rows import Ledger, add_slot, make_room, remove_slot
+from lcdcore.supports import pay_debts, prefetch_row, shift_supports
 
 OUTCOMES = ("inserted", "repeated", "deleted", "node_deleted", "absent", "self_loop", "expired")
 _INSERTED, _REPEATED, _DELETED, _NODE_DELETED, _ABSENT, _SELF_LOOP, _EXPIRED = range(len(OUTCOMES))
@@ -56,30 +57,10 @@ def _note_change(g: Adjacency, ledger: Ledger, u: int, v: int, weight: float, si
     g.totals[0].version += 1
 
 
-@inlined
-def _shift_supports(g: Adjacency, ledger: Ledger, u: int, v: int, step: int) -> int:
-    """Add `step` to the other two sides of each triangle that u-v makes or breaks, and return how many there are."""
-    if g.nodes[u].degree > g.nodes[v].degree:
-        u, v = v, u
-    triangles = 0
-    for near in row(g, u):
-        third = g.neighbor[near]
-        far = find_edge(g, v, third)
-        if far >= 0:
-            g.support[near] += step
-            g.support[far] += step
-            g.support[find_edge(g, third, u)] += step
-            g.support[find_edge(g, third, v)] += step
-            ledger.changed[third] = 1
-            triangles += 1
-    g.totals[0].triangles += step * triangles
-    return triangles
-
-
 @kernel
 def _link(g: Adjacency, ledger: Ledger, u: int, v: int, weight: float, due: int, born: int) -> None:
     """Add a tie between two nodes whose rows have room. Here and below, u < v."""
-    support = _shift_supports(g, ledger, u, v, 1) if weight > 0 else 0
+    support = shift_supports(g, ledger, u, v, 1) if weight > 0 else 0
     for node, other, lifetime in ((u, v, due), (v, u, born)):
         slot = add_slot(g, ledger, node, other, weight > 0)
         g.support[slot] = support
@@ -94,11 +75,10 @@ def _link(g: Adjacency, ledger: Ledger, u: int, v: int, weight: float, due: int,
 def _unlink(g: Adjacency, ledger: Ledger, u: int, v: int, slot: int) -> None:
     """Remove the tie that is at `slot` in the row of u."""
     weight = signed_weight(g, slot)
-    support = g.support[slot]
     for node, at in ((u, slot), (v, find_tie(g, v, u))):
         remove_slot(g, ledger, node, at)
-    if support:
-        _shift_supports(g, ledger, u, v, -1)
+    if weight > 0:
+        shift_supports(g, ledger, u, v, -1)
     _note_change(g, ledger, u, v, weight, -1)
 
 
@@ -171,16 +151,6 @@ def _delete_node(g: Adjacency, ledger: Ledger, node: int) -> None:
         _unlink(g, ledger, u, v, find_tie(g, u, v))
 
 
-@inlined
-def _prefetch_row(g: Adjacency, node: int) -> None:
-    start, length = g.nodes[node].start, g.nodes[node].length
-    prefetch(g.neighbor, start)
-    prefetch(g.neighbor, start + LANES)
-    prefetch(g.neighbor, start + 2 * LANES - 1)
-    prefetch(g.support, start)
-    prefetch(g.support, start + length)
-
-
 @kernel
 def apply_events(g: Adjacency, ledger: Ledger, events: Numbered, first: int, summing: bool) -> int:
     """Apply the events from `first` on. Return how many are done: all, unless the arena is too full for the next."""
@@ -190,18 +160,20 @@ def apply_events(g: Adjacency, ledger: Ledger, events: Numbered, first: int, sum
         if i + 2 * _LOOKAHEAD < count:
             for ends in (events.src, events.dst):
                 prefetch(g.nodes, ends[i + 2 * _LOOKAHEAD])
-                _prefetch_row(g, max(ends[i + _LOOKAHEAD], 0))
+                prefetch_row(g, max(ends[i + _LOOKAHEAD], 0))
         op = events.op[i]
         u, v = wide(min(events.src[i], events.dst[i])), wide(max(events.src[i], events.dst[i]))
         if op <= DELETE and u == v:
             ledger.outcomes[_SELF_LOOP] += 1
         elif op == INSERT:
             if not _insert(g, ledger, u, v, events.weight[i], events.due[i] if len(events.due) else 0, summing):
+                pay_debts(g, ledger)
                 return i
         elif op == DELETE:
             _delete(g, ledger, u, v)
         elif op == DELETE_NODE:
             _delete_node(g, ledger, wide(events.src[i]))
+    pay_debts(g, ledger)
     return count
 
 
@@ -222,3 +194,4 @@ def expire(g: Adjacency, ledger: Ledger, window: int, summing: bool) -> None:
             ledger.outcomes[_EXPIRED] += 1
         elif summing and serial >= ledger.lifetime[find_tie(g, v, u)]:  # An older one went with a deleted tie.
             _reweigh(g, ledger, u, v, slot, _summed(g.weights[slot], -entry.weight))
+    pay_debts(g, ledger)

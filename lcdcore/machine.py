@@ -44,6 +44,19 @@ def _lowest_bit(_context: Any, bits: Any) -> Any:
     return types.int64(types.int64), generate
 
 
+def _move(_context: Any, array: Any, target: Any, source: Any, count: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        view = context.make_array(signature.args[0])(context, builder, args[0])
+        ends = (builder.gep(view.data, [index]) for index in args[1:3])
+        cgutils.raw_memmove(builder, *ends, args[3], view.itemsize)
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp, types.intp, types.intp), generate
+
+
+move: Callable[[Any, Any, Any, Any], None] = intrinsic(_move)
+"""`move(array, target, source, count)` copies items within an array. The two ranges may overlap."""
+
 prefetch: Callable[[Any, Any], None] = intrinsic(_prefetch)
 """`prefetch(array, index)` starts loading that item into the cache. An index out of bounds is harmless."""
 

@@ -11,12 +11,15 @@ import numpy as np
 from lcdcore.adjacency import SCAN_LIMIT, Adjacency, index_entry, index_home, index_size
 from lcdcore.arrays import Bytes, Int32s, Int64s, Records, wide
 from lcdcore.jit import inlined, kernel
-from lcdcore.machine import LANES
+from lcdcore.machine import LANES, move, prefetch
 
 PADDING = 2 * LANES
 """Slots kept free at the arena's end, because a scan reads past the end of a row."""
+_COMPACTION_LOOKAHEAD = 512
 
 EXPIRY = np.dtype([("due", np.int64), ("weight", np.float64), ("u", np.int32), ("v", np.int32)], align=True)
+DEBT = np.dtype([("near", np.int64), ("far", np.int64), *((name, np.int32) for name in ("third", "u", "v", "step"))])
+DEBTS = SCAN_LIMIT + 64
 
 
 class Ledger(NamedTuple):
@@ -33,6 +36,8 @@ class Ledger(NamedTuple):
     """Nodes that have had no tie at some time in this batch. Those that end it with none are freed."""
     orphaned: Bytes
     """By node: whether it is in `orphans`."""
+    debts: Records
+    """`DEBT`: changes to supports that are yet to be made. There are none between calls from Python."""
     outcomes: Int64s
     """How many events have had each of the `OUTCOMES`."""
 
@@ -49,16 +54,6 @@ def block_size(capacity: int) -> int:
 
 
 @inlined
-def _copy_slot(g: Adjacency, ledger: Ledger, source: int, target: int) -> None:
-    g.neighbor[target] = g.neighbor[source]
-    g.support[target] = g.support[source]
-    if len(g.weights):
-        g.weights[target] = g.weights[source]
-    if len(ledger.lifetime):
-        ledger.lifetime[target] = ledger.lifetime[source]
-
-
-@inlined
 def _point_index(g: Adjacency, node: int, slot: int) -> None:
     if g.nodes[node].capacity > SCAN_LIMIT:
         g.neighbor[index_entry(g, node, g.neighbor[slot])] = slot - g.nodes[node].start + 1
@@ -67,7 +62,12 @@ def _point_index(g: Adjacency, node: int, slot: int) -> None:
 @inlined
 def _move_slot(g: Adjacency, ledger: Ledger, node: int, source: int, target: int) -> None:
     if source != target:
-        _copy_slot(g, ledger, source, target)
+        g.neighbor[target] = g.neighbor[source]
+        g.support[target] = g.support[source]
+        if len(g.weights):
+            g.weights[target] = g.weights[source]
+        if len(ledger.lifetime):
+            ledger.lifetime[target] = ledger.lifetime[source]
         _point_index(g, node, target)
 
 
@@ -111,13 +111,17 @@ def claim_block(g: Adjacency, node: int, capacity: int) -> None:
     g.nodes[node].capacity = capacity
 
 
-@kernel
+@inlined
 def _move_row(g: Adjacency, ledger: Ledger, node: int, capacity: int) -> None:
     source = g.nodes[node].start
     claim_block(g, node, capacity)
-    target = g.nodes[node].start
-    for place in range(g.nodes[node].length):
-        _copy_slot(g, ledger, source + place, target + place)
+    target, length = g.nodes[node].start, g.nodes[node].length
+    move(g.neighbor, target, source, length)
+    move(g.support, target, source, length)
+    if len(g.weights):
+        move(g.weights, target, source, length)
+    if len(ledger.lifetime):
+        move(ledger.lifetime, target, source, length)
     if capacity > SCAN_LIMIT:
         build_index(g, node)
 
@@ -189,8 +193,13 @@ def compact(g: Adjacency, ledger: Ledger) -> None:
     """Slide the live blocks to the arena's start, and trim the rows that have shrunk."""
     totals = g.totals[0]
     end = totals.slots_used
-    at = totals.slots_used = totals.slots_dead = 0
+    at = ahead = totals.slots_used = totals.slots_dead = 0
     while at < end:
+        while ahead < min(at + _COMPACTION_LOOKAHEAD, end):
+            prefetch(g.nodes, g.neighbor[ahead])
+            prefetch(g.neighbor, ahead + _COMPACTION_LOOKAHEAD)
+            prefetch(g.support, ahead + _COMPACTION_LOOKAHEAD)
+            ahead += g.support[ahead]
         owner = wide(g.neighbor[at])
         at += g.support[at]
         if owner >= 0:

@@ -7,7 +7,7 @@ from lcdcore.arrays import Allocator
 from lcdcore.edges import OUTCOMES
 from lcdcore.errors import RequestError
 from lcdcore.name_table import COUNTS, NameTable, rehash, repack_text
-from lcdcore.rows import EXPIRY, PADDING, Ledger, compact
+from lcdcore.rows import DEBT, DEBTS, EXPIRY, PADDING, Ledger, compact
 
 _FIRST_NODES = 64
 _FIRST_SLOTS = 1024
@@ -34,6 +34,7 @@ class Storage:
             changed=zeros(_FIRST_NODES, np.uint8),
             orphans=zeros(_FIRST_NODES, np.int32),
             orphaned=zeros(_FIRST_NODES, np.uint8),
+            debts=np.zeros(DEBTS, DEBT),
             outcomes=np.zeros(len(OUTCOMES), np.int64),
         )
         self.names = NameTable(
