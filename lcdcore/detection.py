@@ -2,17 +2,23 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain, compress, pairwise
 from typing import Any
 
+from lcdcore.arrays import Int32s
+from lcdcore.bulk import can_run_in_bulk, detect_each
 from lcdcore.detectors import DEFAULT_ALGORITHM
 from lcdcore.errors import RequestError
 from lcdcore.graph import Graph
-from lcdcore.names import Name, node_name
+from lcdcore.names import Name, node_name, pack
 from lcdcore.parallel import map_searches
 from lcdcore.search import DEFAULT_MAX_SIZE, Method, Search
 
+_BULK_FROM = 16  # Fewer seeds do not repay the compiling of a loop.
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, slots=True)
 class Community:
     members: frozenset[str]
     truncated: bool
@@ -42,18 +48,40 @@ def detect_many(
 ) -> list[Community]:
     """Return what `detect` would for each set of seeds, working on `threads` threads (by default, one a core)."""
     method = Method.of(algorithm, options, max_size)
-    requests = [distinct_names(seeds) for seeds in seed_sets]
-    for seeds in requests:
-        method.check_seeds(len(seeds))
-
-    def find(search: Search, seeds: list[str]) -> Community:
-        present = search.numbers(seeds)
-        absent = len(seeds) - len(present)
-        found = search.detect(replace(method, max_size=method.max_size - absent) if absent else method, present)
-        return Community(frozenset(seeds + graph.names_of(found.members)), found.truncated)
-
+    requests = [seeds if type(seeds) is list else distinct_names(seeds) for seeds in seed_sets]
     with graph.lock:
-        return map_searches(graph, find, requests, threads)
+        found = _in_bulk(graph, method, requests, threads)
+        rest = {place: distinct_names(seeds) for place, seeds in enumerate(requests) if place not in found}
+        for seeds in rest.values():
+            method.check_seeds(len(seeds))
+        found.update(zip(rest, map_searches(graph, partial(_find, method), [*rest.values()], threads), strict=True))
+    return [found[place] for place in range(len(requests))]
+
+
+def _find(method: Method, search: Search, seeds: list[str]) -> Community:
+    present = search.numbers(seeds)
+    absent = len(seeds) - len(present)
+    found = search.detect(replace(method, max_size=method.max_size - absent) if absent else method, present)
+    return Community(frozenset(seeds + search.graph.names_of(found.members)), found.truncated)
+
+
+def _in_bulk(graph: Graph, method: Method, requests: list[list[Any]], threads: int | None) -> dict[int, Community]:
+    """Answer, by their places, the requests that are one seed which exists."""
+    places = [place for place, seeds in enumerate(requests) if len(seeds) == 1]
+    if len(places) < _BULK_FROM or not can_run_in_bulk(method):
+        return {}
+    numbers = graph.numbers_of_packed(pack([requests[place][0] for place in places]))
+    seeds = numbers[numbers >= 0]
+
+    def find(search: Search, some: Int32s) -> list[Community]:
+        members, bounds, truncated = detect_each(search, method, some)
+        names = graph.names_of(members)
+        sets = [frozenset(names[start:stop]) for start, stop in pairwise(bounds.tolist())]
+        return list(map(Community, sets, truncated.astype(bool).tolist()))
+
+    step = min(len(seeds) // 8 + 1, 256)
+    shares = map_searches(graph, find, [seeds[start : start + step] for start in range(0, len(seeds), step)], threads)
+    return dict(zip(compress(places, (numbers >= 0).tolist()), chain.from_iterable(shares), strict=True))
 
 
 def distinct_names(nodes: Iterable[Name]) -> list[str]:

@@ -13,7 +13,7 @@ from lcdcore.edges import OUTCOMES, Numbered, apply_events, expire
 from lcdcore.errors import RequestError
 from lcdcore.events import DELETE, DELETE_NODE, INSERT, EventBatch
 from lcdcore.jit import kernel
-from lcdcore.name_table import copy_names, free_orphans, intern, look_up, measure_names
+from lcdcore.name_table import copy_names, free_orphans, intern, join_names, look_up, look_up_joined, measure_names
 from lcdcore.names import Name, Names, node_name, pack, pack_strings, stable_hashes
 from lcdcore.storage import Storage
 
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 Ids: TypeAlias = Iterable[Name] | NDArray[Any]
 
 _BLOCK = 16384  # Events numbered at a time: few enough to stay in the cache until they are applied.
+_USUAL_NAME_BYTES = 40
 _NEVER: Int64s = np.zeros(0, np.int64)
 
 
@@ -151,9 +152,15 @@ class Graph:
 
     def numbers_of(self, names: Sequence[str]) -> Int32s:
         """Return each name's node number, or -1. A number holds until its node is gone, and is then used again."""
-        packed = pack_strings(names)
-        numbers = np.empty(packed.size, np.int32)
-        look_up(self.storage.names, packed, stable_hashes(packed), numbers)
+        numbers, hashes = np.empty(len(names), np.int32), np.empty(len(names), np.uint64)
+        text = np.frombuffer(bytearray("\0".join([*names, ""]), "utf-8"), np.uint8)
+        if look_up_joined(self.storage.names, text, np.empty(len(names) + 1, np.int64), hashes, numbers):
+            return numbers
+        return self.numbers_of_packed(pack_strings(names))
+
+    def numbers_of_packed(self, names: Names) -> Int32s:
+        numbers = np.empty(names.size, np.int32)
+        look_up(self.storage.names, names, stable_hashes(names), numbers)
         return numbers
 
     def packed_names_of(self, numbers: Int32s) -> Names:
@@ -163,7 +170,14 @@ class Graph:
         return names
 
     def names_of(self, numbers: Int32s) -> list[str]:
-        return self.packed_names_of(numbers).tolist()
+        text = np.empty(_USUAL_NAME_BYTES * len(numbers), np.uint8)
+        length = join_names(self.storage.names, numbers, text)
+        if length > len(text):
+            text = np.empty(length, np.uint8)
+            join_names(self.storage.names, numbers, text)
+        names = str(text.data[:length], "utf-8").split("\0")
+        names.pop()
+        return names if len(names) == len(numbers) else self.packed_names_of(numbers).tolist()
 
     def apply(self, events: EventBatch, due: Int64s | None = None) -> None:
         """Apply checked events in order, passing over ticks and flushes.

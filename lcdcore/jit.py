@@ -27,9 +27,9 @@ def _read_module(module: str) -> tuple[bytes, list[str]]:
 
 
 @functools.cache
-def _source_stamp(module: str) -> bytes:
+def _source_stamp(*modules: str) -> bytes:
     digests: dict[str, bytes] = {}
-    pending = [module]
+    pending = list(modules)
     while pending:
         name = pending.pop()
         if name not in digests:
@@ -59,7 +59,7 @@ class _CacheFile(IndexDataCacheFile):  # type: ignore[misc]
         return None
 
 
-def _compile(function: F, **options: bool) -> F:
+def _compile(function: F, *other_modules: str, **options: bool) -> F:
     dispatcher = njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     try:
         cache = FunctionCache(function)
@@ -67,7 +67,10 @@ def _compile(function: F, **options: bool) -> F:
         return cast(F, dispatcher)
     # numba's own stamp covers the function's file alone, so it would go on running the old code of a callee that an
     # upgrade has changed in another file.
-    cache._cache_file = _CacheFile(cache.cache_path, cache._impl.filename_base, _source_stamp(function.__module__))
+    stamp = _source_stamp(function.__module__, *other_modules)
+    cache._cache_file = _CacheFile(cache.cache_path, cache._impl.filename_base, stamp)
+    # Its own key also pickles the function's closure, and a kernel pickles differently in each process.
+    cache._index_key = lambda signature, codegen: (signature, codegen.magic_tuple())
     dispatcher._cache = cache
     return cast(F, dispatcher)
 
@@ -94,3 +97,13 @@ def inlined(function: F) -> F:
 def allocating_kernel(function: F) -> F:
     """Compile a function that makes arrays. Keep its inner loops in a `kernel`."""
     return _compile(function, _nrt=True)
+
+
+def kernel_around(inner: Callable[..., Any]) -> Callable[[F], F]:
+    """Compile a closure over one other kernel, and cache it apart from the same closure over others."""
+
+    def compiled(function: F) -> F:
+        function.__qualname__ = f"{function.__name__}.{inner.__module__}.{inner.__name__}"
+        return _compile(function, inner.__module__, _nrt=False)
+
+    return compiled

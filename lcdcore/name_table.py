@@ -8,7 +8,7 @@ from lcdcore.adjacency import Adjacency
 from lcdcore.arrays import Bytes, Int32s, Int64s, Records, UInt64s, wide
 from lcdcore.jit import inlined, kernel
 from lcdcore.machine import prefetch
-from lcdcore.names import Names
+from lcdcore.names import Names, hash_names
 from lcdcore.rows import Ledger, note_orphan, release_block
 
 COUNTS = np.dtype([(name, np.int64) for name in ("numbers", "free", "text_used", "text_dead")], align=True)
@@ -204,3 +204,39 @@ def copy_names(table: NameTable, nodes: Int32s, names: Names) -> None:
         start = table.spans[nodes[i]] >> LENGTH_BITS
         for step in range(names.bounds[i + 1] - names.bounds[i]):
             names.text[names.bounds[i] + step] = table.text[start + step]
+
+
+@kernel
+def join_names(table: NameTable, nodes: Int32s, text: Bytes) -> int:
+    """Write the names, each followed by a zero byte, as far as `text` has room. Return the length of them all."""
+    used = 0
+    for node in nodes:
+        prefetch(table.spans, node)
+    for node in nodes:
+        prefetch(table.text, table.spans[node] >> LENGTH_BITS)
+    for node in nodes:
+        start, length = table.spans[node] >> LENGTH_BITS, table.spans[node] & LENGTH_MASK
+        if used + length < len(text):
+            for step in range(length):
+                text[used + step] = table.text[start + step]
+            text[used + length] = 0
+        used += length + 1
+    return used
+
+
+@kernel
+def look_up_joined(table: NameTable, text: Bytes, bounds: Int64s, hashes: UInt64s, nodes: Int32s) -> bool:
+    """`look_up` for names joined as by `join_names`. Return False if a zero byte is also part of a name."""
+    used = count = bounds[0] = 0
+    for byte in text:
+        text[used] = byte
+        used += byte != 0
+        if byte == 0:
+            count += 1
+            if count > len(nodes):
+                return False
+            bounds[count] = used
+    names = Names(text, bounds)
+    hash_names(names, hashes)
+    look_up(table, names, hashes, nodes)
+    return True

@@ -39,6 +39,19 @@ ALGORITHMS = {
 }
 
 
+class OneKernel:
+    """A `run` that is a single kernel, which takes these options last. Many seeds can then go through it at once."""
+
+    def __init__(self, kernel: Callable[..., object], *options: str) -> None:
+        self.kernel, self._options = kernel, options
+
+    def arguments(self, settings: Settings) -> tuple[object, ...]:
+        return tuple(settings[name] for name in self._options)
+
+    def __call__(self, g: "Adjacency", w: "Workspace", settings: Settings) -> None:
+        self.kernel(g, w, *self.arguments(settings))
+
+
 @dataclass(frozen=True, kw_only=True)
 class Detector:
     summary: str

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from lcdcore.adjacency import Adjacency, find_edge, row
-from lcdcore.detectors import Detector
+from lcdcore.detectors import Detector, OneKernel
 from lcdcore.detectors.clique_search import Candidates, counted, heaviest_clique
 from lcdcore.detectors.lookahead import prefetch_row
 from lcdcore.heap import clear_heap, pop, push_up
@@ -108,7 +108,7 @@ def _add_clique(g: Adjacency, w: Workspace) -> None:
 CLIQUE = Detector(
     summary="Adds the largest clique among the seeds' common neighbours; with weights, the heaviest.",
     source="Hamann, Röhrs and Wagner 2017, section 3.3",
-    run=lambda g, w, _: _add_clique(g, w),
+    run=OneKernel(_add_clique),
     expands=False,
     weighted=True,
 )

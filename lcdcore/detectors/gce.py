@@ -4,12 +4,11 @@ Hamann, Röhrs and Wagner, "Local Community Detection Based on Small Cliques", 2
 """
 
 from lcdcore.adjacency import Adjacency
-from lcdcore.detectors import Detector
+from lcdcore.detectors import Detector, OneKernel
 from lcdcore.detectors.fitness import add_fittest
 from lcdcore.detectors.l_growth import grow_by_l
 from lcdcore.detectors.shortlist import new_shortlist
 from lcdcore.jit import kernel
-from lcdcore.options import Settings
 from lcdcore.workspace import Workspace
 
 
@@ -21,20 +20,21 @@ def _grow_by_m(g: Adjacency, w: Workspace) -> None:
         listed, added = add_fittest(g, w, listed, 1.0)
 
 
-def _grow_by_l(g: Adjacency, w: Workspace, _: Settings) -> None:
+@kernel
+def _grow_by_l(g: Adjacency, w: Workspace) -> None:
     grow_by_l(g, w, False)
 
 
 GCE_M = Detector(
     summary="Adds the node that most raises M, the inner weight over the cut, until none does.",
     source="Hamann, Röhrs and Wagner 2017, section 2.1",
-    run=lambda g, w, _: _grow_by_m(g, w),
+    run=OneKernel(_grow_by_m),
     weighted=True,
 )
 
 GCE_L = Detector(
     summary="Adds the node that most raises L, the inner weight a member over the cut a boundary member.",
     source="Hamann, Röhrs and Wagner 2017, section 2.1",
-    run=_grow_by_l,
+    run=OneKernel(_grow_by_l),
     weighted=True,
 )

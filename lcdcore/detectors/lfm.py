@@ -4,7 +4,7 @@ As in Hamann, Röhrs and Wagner, "Local Community Detection Based on Small Cliqu
 """
 
 from lcdcore.adjacency import Adjacency
-from lcdcore.detectors import Detector
+from lcdcore.detectors import Detector, OneKernel
 from lcdcore.detectors.fitness import add_fittest, best_move
 from lcdcore.detectors.shortlist import leave, new_shortlist
 from lcdcore.jit import kernel
@@ -30,7 +30,7 @@ def _expand(g: Adjacency, w: Workspace, alpha: float) -> None:
 LFM = Detector(
     summary="Adds the node that most raises inner weight over volume, and drops members that come to lower it.",
     source="Lancichinetti, Fortunato and Kertész 2009, as in Hamann, Röhrs and Wagner 2017, section 2.3",
-    run=lambda g, w, settings: _expand(g, w, settings["alpha"]),
+    run=OneKernel(_expand, "alpha"),
     options=(
         Option("alpha", float, 1.0, "The volume's exponent. Higher gives smaller communities.", low=0.1, high=10),
     ),

@@ -9,7 +9,7 @@ add nothing to T_in only the top of the heap can win, so a step scans that one a
 
 from lcdcore.adjacency import Adjacency, find_edge, row
 from lcdcore.arrays import wide
-from lcdcore.detectors import Detector
+from lcdcore.detectors import Detector, OneKernel
 from lcdcore.detectors.lookahead import prefetch_row
 from lcdcore.heap import pop, push
 from lcdcore.jit import inlined, kernel
@@ -138,5 +138,5 @@ def _expand(g: Adjacency, w: Workspace) -> None:
 LOCAL_T = Detector(
     summary="Adds the node that does best by triangles inside against triangles outside, until T would fall.",
     source="Fagnan, Zaïane and Barbosa 2014, as in Hamann, Röhrs and Wagner 2017, section 3.2",
-    run=lambda g, w, _: _expand(g, w),
+    run=OneKernel(_expand),
 )

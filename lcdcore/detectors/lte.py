@@ -17,7 +17,7 @@ import numpy as np
 
 from lcdcore.adjacency import Adjacency, find_edge, row, weight
 from lcdcore.arrays import wide
-from lcdcore.detectors import Detector
+from lcdcore.detectors import Detector, OneKernel
 from lcdcore.detectors.lookahead import prefetch_next_row, prefetch_row
 from lcdcore.heap import pop, push_up
 from lcdcore.jit import inlined, kernel
@@ -195,7 +195,7 @@ def _expand(g: Adjacency, w: Workspace, alpha: float) -> None:
 LTE = Detector(
     summary="Tries shell nodes in order of similarity to the members, and keeps those that make the community tighter.",
     source="Huang, Sun, Liu, Song and Weninger 2011, as in Hamann, Röhrs and Wagner 2017, section 3.1",
-    run=lambda g, w, settings: _expand(g, w, settings["alpha"]),
+    run=OneKernel(_expand, "alpha"),
     options=(Option("alpha", float, 1.0, "The resolution. Higher gives smaller communities.", low=0.01, high=100),),
     weighted=True,
 )

@@ -12,7 +12,7 @@ import numpy as np
 
 from lcdcore.adjacency import Adjacency, row, weight
 from lcdcore.arrays import wide
-from lcdcore.detectors import Detector
+from lcdcore.detectors import Detector, OneKernel
 from lcdcore.heap import pop, push_up
 from lcdcore.jit import inlined, kernel
 from lcdcore.machine import prefetch
@@ -149,7 +149,7 @@ def _nibble(g: Adjacency, w: Workspace, alpha: float, epsilon: float) -> None:
 PAGERANK_NIBBLE = Detector(
     summary="Ranks nodes by a random walk from the seeds, and cuts the ranking where conductance is lowest.",
     source="Andersen, Chung and Lang 2006, as in Hamann, Röhrs and Wagner 2017, section 2.4",
-    run=lambda g, w, settings: _nibble(g, w, settings["alpha"], settings["epsilon"]),
+    run=OneKernel(_nibble, "alpha", "epsilon"),
     options=(
         Option("alpha", float, 0.1, "The chance that the walk returns to the start at each step.", low=1e-4, high=1),
         Option("epsilon", float, 1e-4, "The residual left for each tie. Lower looks further.", low=1e-12, high=1),

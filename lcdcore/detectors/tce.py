@@ -7,7 +7,7 @@ import numpy as np
 
 from lcdcore.adjacency import Adjacency, find_edge, row, weight
 from lcdcore.arrays import wide
-from lcdcore.detectors import Detector
+from lcdcore.detectors import Detector, OneKernel
 from lcdcore.detectors.lookahead import prefetch_next_row, prefetch_row
 from lcdcore.heap import clear_heap, pop, push_up
 from lcdcore.jit import inlined, kernel
@@ -106,6 +106,6 @@ def _expand(g: Adjacency, w: Workspace) -> None:
 TCE = Detector(
     summary="Tries shell nodes in order of their triangles with the members, and keeps those that lower conductance.",
     source="Hamann, Röhrs and Wagner 2017, section 3.4",
-    run=lambda g, w, _: _expand(g, w),
+    run=OneKernel(_expand),
     weighted=True,
 )

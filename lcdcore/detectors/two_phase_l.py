@@ -5,7 +5,7 @@ Chen, Zaïane and Goebel's method, as in Hamann, Röhrs and Wagner, "Local Commu
 """
 
 from lcdcore.adjacency import Adjacency, row
-from lcdcore.detectors import Detector
+from lcdcore.detectors import Detector, OneKernel
 from lcdcore.detectors.l_growth import grow_by_l
 from lcdcore.jit import inlined, kernel
 from lcdcore.workspace import Workspace, find_cell, remove_member, spend
@@ -49,6 +49,6 @@ def _grow_and_examine(g: Adjacency, w: Workspace) -> None:
 TWO_PHASE_L = Detector(
     summary="Grows by the measure L, then drops each member that does not make it both denser and better separated.",
     source="Chen, Zaïane and Goebel 2009, as in Hamann, Röhrs and Wagner 2017, section 2.2",
-    run=lambda g, w, _: _grow_and_examine(g, w),
+    run=OneKernel(_grow_and_examine),
     weighted=True,
 )

@@ -107,6 +107,13 @@ def test_an_integer_and_its_decimal_are_one_node():
     assert graph.nodes() == sorted(["7", "007", "0", "é", str(2**64 - 1), str(-(2**63)), str(10**30)])
 
 
+def test_names_that_are_long_or_hold_a_zero_byte_come_back_whole():
+    for names in (["a\0b", "a", "\0"], ["é" * 128, "x" * 256, "y" * 200]):
+        graph = build(clique(names))
+        assert graph.nodes() == sorted(lcdcore.detect(graph, names[:1], "tce").members) == sorted(names)
+        assert graph.support(*names[:2]) == 1
+
+
 def test_a_self_loop_and_an_absent_delete_make_no_node_and_are_counted():
     graph = lcdcore.Graph()
     graph.insert("a", "a")

@@ -1,0 +1,74 @@
+"""Runs a detector for many lone seeds with no return to Python between them, which would cost more than a search."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lcdcore.adjacency import Adjacency
+from lcdcore.arrays import Bytes, Int32s, Int64s
+from lcdcore.detectors import OneKernel
+from lcdcore.jit import kernel_around
+from lcdcore.machine import prefetch
+from lcdcore.search import Method, Search
+from lcdcore.workspace import Workspace, begin, copy_members
+
+_USUAL_SIZE = 256
+
+
+class Harvest(NamedTuple):
+    """The community of seed `i` is `members[bounds[i]:bounds[i + 1]]`."""
+
+    members: Int32s
+    bounds: Int64s
+    truncated: Bytes
+
+
+def can_run_in_bulk(method: Method) -> bool:
+    settings = method.settings
+    plain = settings["time_budget"] is None and settings.get("start") != "clique"
+    return plain and isinstance(method.detector.run, OneKernel)
+
+
+def detect_each(search: Search, method: Method, seeds: Int32s) -> Harvest:
+    """Do what `search.detect` would for each seed by itself."""
+    run = method.detector.run
+    assert isinstance(run, OneKernel)
+    limits, arguments = (method.max_size, method.settings["work_budget"]), run.arguments(method.settings)
+    room = np.empty(len(seeds) * min(method.max_size, _USUAL_SIZE), np.int32)
+    harvest = Harvest(room, np.zeros(len(seeds) + 1, np.int64), np.zeros(len(seeds), np.uint8))
+    done = 0
+    while (
+        done := _looped(run.kernel)(search.graph.arrays, search.workspace, seeds, done, limits, arguments, harvest)
+    ) < len(seeds):
+        harvest = harvest._replace(members=np.resize(harvest.members, 2 * harvest.bounds[done + 1]))
+    return harvest._replace(members=harvest.members[: harvest.bounds[-1]])
+
+
+@functools.cache
+def _looped(detect: Callable[..., object]) -> Callable[..., int]:
+    @kernel_around(detect)
+    def each(
+        g: Adjacency, w: Workspace, seeds: Int32s, first: int, limits: tuple[int, int], arguments: Any, out: Harvest
+    ) -> int:
+        """Return how many seeds are done: all, unless the next one's members do not fit."""
+        for i in range(first, len(seeds)):
+            if i + 2 < len(seeds):
+                prefetch(g.nodes, seeds[i + 2])
+                prefetch(g.neighbor, g.nodes[seeds[i + 1]].start)
+                prefetch(g.support, g.nodes[seeds[i + 1]].start)
+            started = begin(g, w, seeds[i : i + 1], 1, limits[0], limits[1])
+            if started:
+                detect(g, w, *arguments)
+            out.truncated[i] = w.state[0].truncated
+            out.bounds[i + 1] = out.bounds[i] + max(w.state[0].size, 1)
+            if out.bounds[i + 1] > len(out.members):
+                return i
+            if started:
+                copy_members(w, out.members[out.bounds[i] : out.bounds[i + 1]])
+            else:
+                out.members[out.bounds[i]] = seeds[i]
+        return len(seeds)
+
+    return each
