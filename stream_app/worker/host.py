@@ -88,7 +88,7 @@ def _settings(options: WorkerOptions) -> dict[str, Any]:
         "topic_allow_declare": False,
         "topic_disable_leader": True,
         "web_enabled": False,
-        "datadir": options.state / "faust",
+        "env": {},  # Faust would obey such common variables as BROKER_URL and APP_VERSION.
     }
 
 

@@ -1,5 +1,6 @@
 """A lane is one partition number: its watches, and the same-numbered partitions of the changes and the communities."""
 
+import asyncio
 import contextlib
 import time
 
@@ -86,6 +87,9 @@ class Lane:
         # A producer that has been fenced in the background fails its own assertions.
         except (BrokerError, KafkaError, IllegalOperation, AssertionError) as error:
             await self._give_up(error)
+        except asyncio.CancelledError:
+            self._metrics.failed_transactions.inc()
+            raise
 
     async def close(self) -> None:
         producer, self._producer = self._producer, None

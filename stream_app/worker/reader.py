@@ -12,15 +12,10 @@ from aiokafka.errors import CorruptRecordException, OffsetOutOfRangeError
 
 from lcdcore.arrays import Int64s
 from stream_app.errors import BrokerError
-from stream_app.kafka.connection import answered
+from stream_app.kafka.connection import answered, start_consumer
 from stream_app.kafka.reading import LostOffset, assign_at
 from stream_app.kafka.settings import KafkaSettings
-
-CONSUMER_SETTINGS = {
-    "max_partition_fetch_bytes": 2**20,
-    "fetch_max_bytes": 2**24,
-    "fetch_max_wait_ms": 100,  # A partition that is wanted again waits for the fetch in flight.
-}
+from stream_app.worker.bare_records import BareRecords
 
 _DELIVERY_RECORDS = 32_768
 _WAITING_DELIVERIES = 4
@@ -46,11 +41,13 @@ class Delivery(NamedTuple):
     """The partitions of the edges that have records here, or more to come."""
 
 
-def lost_offset(place: TopicPartition, offset: int, holds: str = "") -> LostOffset:
-    return LostOffset(
-        f"{place.topic}:{place.partition} no longer holds offset {offset}, which this worker needs next{holds}. "
-        "Use `lcdstream restore` with a recent backup of any worker, or start with --skip-lost to go on without the "
-        "missing events."
+async def start_reading(kafka: KafkaSettings) -> AIOKafkaConsumer:
+    return await start_consumer(
+        kafka,
+        key_deserializer=BareRecords(kafka.edges),
+        max_partition_fetch_bytes=2**20,
+        fetch_max_bytes=2**24,
+        fetch_max_wait_ms=100,  # A partition that is wanted again waits for the fetch in flight.
     )
 
 
@@ -120,8 +117,8 @@ class Reader:
         async with answered(self._kafka, "read"):
             try:
                 return dict(await self._consumer.getmany(*places, timeout_ms=wait_ms, max_records=_DELIVERY_RECORDS))
-            except OffsetOutOfRangeError as error:
-                raise lost_offset(*next(iter(error.args[0].items()))) from None
+            except OffsetOutOfRangeError:
+                raise LostOffset from None
             except CorruptRecordException as error:
                 raise BrokerError(
                     f"Kafka sent a damaged record ({error}). Check the broker's disk, then start again."

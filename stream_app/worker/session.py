@@ -10,14 +10,14 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
 
 from stream_app.kafka.connection import closing, start_admin, start_consumer
-from stream_app.kafka.reading import end_offsets, first_offsets, partitions_of
+from stream_app.kafka.reading import LostOffset, end_offsets, first_offsets, partitions_of
 from stream_app.logs import log
 from stream_app.sequencer import BEFORE_ALL
 from stream_app.units import format_instant
 from stream_app.worker.lane import Lane
 from stream_app.worker.ledger import Page
 from stream_app.worker.publisher import all_of
-from stream_app.worker.reader import CONSUMER_SETTINGS, Reader, lost_offset
+from stream_app.worker.reader import Reader, start_reading
 from stream_app.worker.silence import Sighting, Silence
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ _TAKEN_AT_ONCE = 16
 
 
 async def run_session(worker: "Worker", connected: Callable[[], None]) -> None:
-    """Return once the worker has been asked to stop and has finished."""
+    """Return once the worker has finished a stop, or has lost its place in a topic: the next session finds out why."""
     kafka = worker.options.kafka
     async with contextlib.AsyncExitStack() as stack:
 
@@ -39,28 +39,35 @@ async def run_session(worker: "Worker", connected: Callable[[], None]) -> None:
         await worker.topology.check(admin)
         # It only asks for offsets, which on the reader's connection would queue behind a fetch.
         lookout = await opened(start_consumer(kafka, isolation_level="read_uncommitted"))
-        consumer = await opened(start_consumer(kafka, **CONSUMER_SETTINGS))
+        consumer = await opened(start_reading(kafka))
         stack.push_async_callback(worker.publisher.disconnect)
         reader = Reader(consumer, kafka, await _starting_points(worker, lookout), worker.wake.set)
         reader.release({number: -count for number, count in worker.replica.recount().items()})
         connected()
-        await _Session(worker, admin, lookout, consumer, reader).run()
+        with contextlib.suppress(LostOffset):
+            await _Session(worker, admin, lookout, consumer, reader).run()
 
 
 async def _starting_points(worker: "Worker", lookout: AIOKafkaConsumer) -> dict[TopicPartition, int]:
     kafka, replica, topics = worker.options.kafka, worker.replica, worker.topology.topics
     edges, watches = partitions_of(topics[kafka.edges]), partitions_of(topics[kafka.watches])
-    firsts, ends = await first_offsets(lookout, kafka, edges + watches), await end_offsets(lookout, kafka, edges)
+    firsts = await first_offsets(lookout, kafka, edges + watches)
+    ends = await end_offsets(lookout, kafka, edges + watches)
     for place in edges:
         offset = replica.positions.get(place.partition, 0)
         nearest = min(max(offset, firsts[place]), ends[place])
         if nearest != offset:
             if not worker.options.skip_lost:
-                raise lost_offset(place, offset, f" (it runs from {firsts[place]} to {ends[place]})")
+                raise LostOffset(
+                    f"{place.topic}:{place.partition} no longer holds offset {offset}, which this worker needs next "
+                    f"(it runs from {firsts[place]} to {ends[place]}). Use `lcdstream restore` with a recent backup of "
+                    "any worker, or start with --skip-lost to go on without the missing events."
+                )
             log.warning("%s:%d does not hold offset %d, so reading skips to %d", *place, offset, nearest)
         replica.start_at(place.partition, nearest)
     for place in watches:
-        replica.watch_positions[place.partition] = max(firsts[place], replica.watch_positions.get(place.partition, 0))
+        offset = replica.watch_positions.get(place.partition, 0)
+        replica.watch_positions[place.partition] = min(max(offset, firsts[place]), ends[place])
     return {place: replica.positions[place.partition] for place in edges} | {
         place: replica.watch_positions[place.partition] for place in watches
     }
@@ -170,6 +177,7 @@ class _Session:
         await worker.wake.wait()
         worker.wake.clear()
         if self._publisher.full and all(lane.held for lane in self._publisher.lanes.values()):
+            self._collect()  # A lane that has just been taken again has a queue that nothing else would send.
             return
         deliveries, positions = self._reader.take(), dict(replica.positions)
         for delivery in deliveries:

@@ -92,6 +92,17 @@ def _freeze():
     os.kill(os.getpid(), signal.SIGSTOP)
 
 
+def _break_refresh():
+    refresh = roster.refresh
+
+    def broken(search, plan, track):
+        if plan.seeds == ("cursed",):
+            raise ZeroDivisionError("a bug in a detector")
+        return refresh(search, plan, track)
+
+    roster.refresh = broken
+
+
 def _on_cue(*_):
     return _cue().exists()
 
@@ -113,6 +124,7 @@ STORE_KILLS = {
 }
 KILLS = TRANSACTION_KILLS | STORE_KILLS
 OTHERS = {
+    "broken-refresh": _break_refresh,
     "slow-refresh": lambda: rig(roster, "refresh", skip=0, when=_on_cue, act=_stall),
     "disk-full": lambda: rig(store.Store, "checkpoint", when=_has_events, act=_fill_disk),
     "freeze-before-commit": lambda: rig(AIOKafkaProducer, "commit_transaction", skip=0, when=_on_cue, act=_freeze),

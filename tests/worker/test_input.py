@@ -2,6 +2,7 @@
 
 import base64
 import json
+import os
 from pathlib import Path
 
 from confluent_kafka.admin import NewPartitions
@@ -121,6 +122,19 @@ def test_bad_records_go_to_the_rejects_are_counted_and_end_no_watch(rig):
     for kind, _ in expected:
         assert worker.metric("rejects_total", reason=kind) == sum(kind == other for other, _ in expected)
     assert sum("refused" in json.loads(line)["message"] for line in worker.log.splitlines()) <= 2
+    check_run(rig, exact=True)
+
+
+def test_a_refresh_that_raises_is_logged_once_and_counted_and_stalls_no_other_watch(rig):
+    rig.watch()
+    rig.send(rig.kafka.watches, [watch("cursed", "cursed")])
+    rig.advance(4)
+    foreign = {"APP_VERSION": "1.2.3", "BROKER_URL": "nonsense://"}  # Faust would take these for its own.
+    worker = rig.start(sabotage="broken-refresh", env=os.environ | foreign)
+    settle(rig)
+    assert worker.metric("watches_failed_total") == 4
+    (line,) = [line for line in worker.log.splitlines() if "cursed" in line]
+    assert "a bug in a detector" in line
     check_run(rig, exact=True)
 
 
