@@ -19,13 +19,14 @@ from stream_app.evaluation.static import choose_seeds, score_detectors
 from tests.datasets import data_file, rows
 from tests.detectors.reference_small_cliques_networkit import PEERS, peer_graph
 
-# Neither the LFR graphs nor the samples that this number draws had any part in the design of `auto`.
+# No constant of `auto` was chosen on the LFR graphs or the samples that this number draws.
 RANDOM_SEED = 2026
 SMALL_GRAPHS = ("karate", "dolphins", "polbooks", "football")
 LARGE_GRAPHS = ("email-eu-core", "caltech36", "com-amazon-sub", "com-dblp")
 SAMPLE = 60
 LARGEST_DBLP_COMMUNITY = 100
 VARIANTS = ("siwo:strength=4", "tce:start=clique", "lte:start=clique", "pagerank-nibble:start=clique")
+BASELINES = ("k-core", "k-truss")  # No paper's own, and slow: they read far beyond a community.
 OTHER_SHAPES: dict[str, dict[str, Any]] = {
     "LFR sparse": {"mean_degree": 8, "max_degree": 20, "min_community": 15, "max_community": 40},
     "LFR large": {"mean_degree": 30, "max_degree": 100, "min_community": 100, "max_community": 500},
@@ -74,14 +75,13 @@ def held_out_cases() -> Iterator[Case]:
         yield planted(name, **settings)
 
 
-def print_f1(title: str, cases: Iterator[Case]) -> None:
-    specs = [*(name for name in ALGORITHMS if not detector(name).signed), *VARIANTS]
+def print_f1(title: str, cases: Iterator[Case], specs: list[str]) -> None:
     names: list[str] = []
     f1: dict[str, list[float]] = {spec: [] for spec in specs}
     for case in cases:
         print(f"scoring {case.name}", file=sys.stderr)
         names.append(case.name)
-        for score in score_detectors(case.graph, case.truth, specs, case.seeds):
+        for score in score_detectors(case.graph, case.truth, specs, case.seeds, with_gdm=False):
             f1[score.detector].append(score.f1)
     table = {f"`{spec}`": f1[spec] for spec in sorted(specs, key=lambda spec: -fmean(f1[spec]))}
     table["best of the papers' for each graph"] = np.max([f1[spec] for spec in specs if spec != "auto"], 0).tolist()
@@ -114,8 +114,9 @@ def print_cost() -> None:
 
 
 def main() -> None:
-    print_f1("Mean F1", main_cases())
-    print_f1("Mean F1 on graphs that had no part in the design of `auto`", held_out_cases())
+    specs = [*(name for name in ALGORITHMS if not detector(name).signed and name not in BASELINES), *VARIANTS]
+    print_f1("Mean F1", main_cases(), specs)
+    print_f1("Mean F1 on graphs that no constant of `auto` was chosen on", held_out_cases(), specs)
     print_cost()
 
 

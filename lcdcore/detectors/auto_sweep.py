@@ -13,7 +13,9 @@ from lcdcore.workspace import Workspace, add_member, remove_member
 
 _CLEAR_RISE = 4.0  # A leak this many times the lowest so far confirms that one as a boundary.
 _STRANGER = 0.2  # A node's share of pull inside, over that of the members together.
-_SMALL = 16  # The figures of a smaller set are too noisy to give up on.
+_SMALL = 16  # In a smaller set, even a true member may have few ties inside.
+_GRACE = 48  # Members to try beyond twice the last progress: a large community takes a while to show.
+_DENSE = 0.4  # The share of all pairs that are tied.
 _WORTH_CUTTING = 0.5  # The normalised cut below which a whole component is divided. By chance it is 1.
 _NEAR_TIE = 0.95  # Of three equal parts, one cuts as well as two. The smaller set is meant.
 _LN2 = math.log(2)
@@ -27,6 +29,23 @@ def _x_log_x(x: float) -> float:
 @inlined
 def _log_choose(n: int, k: int) -> float:
     return math.lgamma(n + 1.0) - math.lgamma(k + 1.0) - math.lgamma(n - k + 1.0)
+
+
+@inlined
+def _leak(w: Workspace, size: int) -> float:
+    return float(w.cells[w.members[size - 1]].score)
+
+
+@inlined
+def _stands_alone(w: Workspace, k: int, share: float) -> bool:
+    """Whether the first `k` members, with this share of the mass inside, could be a community and not just a part.
+
+    In a large community even a slight grain is significant. So they must be densely tied, or the
+    leak must since have fallen more slowly than the root of the size.
+    """
+    state = w.state[0]
+    dense = share * (state.volume - state.cut) >= _DENSE * k * (k - 1)
+    return bool(dense or _leak(w, k) <= _leak(w, state.size) * math.sqrt(state.size / k))
 
 
 @kernel
@@ -51,6 +70,8 @@ def _significant_split(w: Workspace, start: int, ends: float, ties: float) -> in
         # Chi-squared bounds the gain from above, which spares nearly all the logarithms.
         if ties * (1 - across / by_chance) ** 2 - min(k, size - k) * _LN2 - rate_cost <= best_saving:
             continue
+        if not _stands_alone(w, k, first_inside / ends):
+            continue
         blocks = _x_log_x(first - across) + 2 * _x_log_x(across) + _x_log_x(1 - first - across)
         information = blocks - 2 * (_x_log_x(first) + _x_log_x(1 - first))
         saving = ties * information - _log_choose(size, k) - rate_cost
@@ -63,11 +84,6 @@ def _significant_split(w: Workspace, start: int, ends: float, ties: float) -> in
 def _charged(leak: float, size: int) -> float:
     """Any set leaks a little less as it grows. Only a fall faster than the fourth root of the size is progress."""
     return leak * math.sqrt(math.sqrt(size))
-
-
-@inlined
-def _leak(w: Workspace, size: int) -> float:
-    return float(w.cells[w.members[size - 1]].score)
 
 
 @kernel
@@ -141,7 +157,7 @@ def _find_boundary(g: Adjacency, w: Workspace, unit: float, max_size: int) -> in
         lowest, cave = min(lowest, leak), cave or _is_cave(w)
         if _charged(leak, size) < lowest_charged:
             lowest_charged, promising = _charged(leak, size), size
-        if size >= 2 * min(promising, max_size) + _SMALL:
+        if size >= 2 * min(promising, max_size) + _GRACE:
             return promising
         following = next_in_clique(g, w) if in_clique else -1
         if following < 0:

@@ -1,5 +1,6 @@
 """Scores detectors on a graph that stands still, one seed at a time."""
 
+import math
 import random
 import time
 from collections import defaultdict
@@ -24,6 +25,7 @@ class DetectorScore:
     recall: float
     f1: float
     gdm: float
+    """NaN if it was not asked for. On large results it costs more than finding them."""
     size: float
     truncated: int
     """How many of the results were cut short."""
@@ -70,6 +72,8 @@ def score_detectors(
     specs: Sequence[str],
     seeds: Sequence[str],
     max_size: int = DEFAULT_MAX_SIZE,
+    *,
+    with_gdm: bool = True,
 ) -> Iterator[DetectorScore]:
     """Yield a row for each spec as it is done. All specs and seeds are checked before the first is run."""
     requests = [(spec, *parse_spec(spec)) for spec in specs]
@@ -78,7 +82,7 @@ def score_detectors(
         own = {name: value for name, value in options.items() if name != "max_size"}
         Method.of(algorithm, own, options["max_size"])
     truths = _truths_of(seeds, communities)
-    return (_score(graph, truths, seeds, *request) for request in requests)
+    return (_score(graph, truths, seeds, with_gdm, *request) for request in requests)
 
 
 def _truths_of(seeds: Sequence[str], communities: Iterable[Iterable[str]]) -> dict[str, list[frozenset[str]]]:
@@ -99,6 +103,7 @@ def _score(
     graph: "lcdcore.Graph",
     truths: dict[str, list[frozenset[str]]],
     seeds: Sequence[str],
+    with_gdm: bool,
     spec: str,
     algorithm: str,
     options: dict[str, Any],
@@ -108,7 +113,8 @@ def _score(
     found = lcdcore.detect_many(graph, [[seed] for seed in seeds], algorithm, threads=1, **options)
     seconds = time.process_time() - started
     matches = [best_match(one.members, truths[seed]) for seed, one in zip(seeds, found, strict=True)]
-    gdm = {members: lcdcore.measure(graph, members, "gdm") for members in {one.members for one in found}}
+    distinct = {one.members for one in found}
+    gdm = {members: lcdcore.measure(graph, members, "gdm") if with_gdm else math.nan for members in distinct}
     return DetectorScore(
         detector=spec,
         seeds=len(seeds),

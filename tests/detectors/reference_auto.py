@@ -84,6 +84,11 @@ def saving(masses, k):
     return gain - math.log(math.comb(len(masses), k)) - math.log(count)
 
 
+def stands_alone(masses, leaks, k):
+    dense = masses[:k, :k].sum() / masses.sum() * np.count_nonzero(masses) >= 0.4 * k * (k - 1)
+    return dense or leaks[k] <= leaks[len(masses)] * math.sqrt(len(masses) / k)
+
+
 def divide_component(ties, members, start):
     best, bar, whole = members, 0.5, total(ties.full_pull, members)
     for size in range(start, len(members)):
@@ -113,7 +118,8 @@ def sweep(ties, seeds, favoured, found, max_size):
         if leak < math.inf and (size >= next_test or not shell):
             next_test = size + size // 8
             masses = np.array([[ties.mass[u].get(v, 0) for v in members] for u in members], float)
-            savings = {k: saving(masses, k) for k in range(max(len(seeds), 3), size - 1)}
+            sizes = range(max(len(seeds), 3), size - 1)
+            savings = {k: saving(masses, k) for k in sizes if stands_alone(masses, leaks, k)}
             if max(savings.values(), default=0) > 0:
                 return tightest(max(savings, key=savings.get))
         if leak > (1 if cave else 4) * lowest:
@@ -122,7 +128,7 @@ def sweep(ties, seeds, favoured, found, max_size):
             return divide_component(ties, members, len(seeds))
         cave = cave or is_cave(ties, members)
         promising = min(leaks, key=lambda n: leaks[n] * math.sqrt(math.sqrt(n)))
-        if size >= 2 * min(promising, max_size) + 16:
+        if size >= 2 * min(promising, max_size) + 48:
             return members[:promising]
         following = next_in_clique(ties, members, favoured, found) if in_clique else None
         if following is None:

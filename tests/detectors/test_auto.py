@@ -138,6 +138,16 @@ def test_heavy_tailed_weights_that_mean_nothing_do_little_harm():
     assert mean(2 * len(got & truth[seed]) / (len(got) + len(truth[seed])) for seed, got in found.items()) > 0.9
 
 
+def test_a_slight_grain_does_not_break_up_a_large_community():
+    rng = np.random.default_rng(0)
+    ends = [rng.integers(2000, size=(2, 30_000))]
+    for size, ties in ((250, 3000), (50, 250)):
+        ends += [first + rng.integers(size, size=(2, ties)) for first in range(0, 2000, size)]
+    graph = lcdcore.Graph()
+    graph.insert_many(*np.hstack(ends))
+    assert mean(members(graph, seed) == set(map(str, range(250))) for seed in range(0, 250, 10)) > 0.8
+
+
 def test_it_gives_up_early_in_a_large_graph_with_no_communities():
     ends = np.random.default_rng(0).integers(20_000, size=(2, 150_000))
     graph = lcdcore.Graph()
