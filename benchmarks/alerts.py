@@ -51,7 +51,7 @@ def school(repeat: Any = "replace") -> Stream:
     classes = defaultdict(list)
     for line in (DATA / "temporal" / "metadata_primaryschool.txt").read_text().splitlines():
         person, group, _ = line.split()
-        if group != "Teachers":
+        if group[0].isdigit():  # The others are teachers.
             classes[group].append(person)
     path = str(DATA / "temporal" / "primaryschool.csv.gz")
     batches = list(read_events(path, FileOptions(columns=("time", "src", "dst"))))

@@ -6,14 +6,15 @@ not changed can be skipped, and why another worker can go on from a saved state.
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from importlib import import_module
 from typing import Any, NamedTuple
 
-from lcdcore.arrays import Int32s
+from lcdcore.arrays import Int32s, UInt64s
 from lcdcore.detection import distinct_names
 from lcdcore.detectors import DEFAULT_ALGORITHM
 from lcdcore.errors import RequestError
-from lcdcore.names import Name
+from lcdcore.names import Name, Names, pack_strings, stable_hashes
 from lcdcore.options import Option, Settings, settle, unknown
 from lcdcore.search import DEFAULT_MAX_SIZE, Method, Search
 
@@ -79,6 +80,12 @@ class Plan:
     tracker: Tracker
     settings: Settings
     """The tracker's options."""
+
+    @cached_property
+    def packed_seeds(self) -> tuple[Names, UInt64s]:
+        """The seeds and their hashes, as each refresh looks them up."""
+        packed = pack_strings(self.seeds)
+        return packed, stable_hashes(packed)
 
     @classmethod
     def of(

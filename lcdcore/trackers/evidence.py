@@ -8,7 +8,6 @@ import numpy as np
 from lcdcore.adjacency import Adjacency, row
 from lcdcore.arrays import Int32s, Int64s, UInt64s, wide
 from lcdcore.jit import kernel
-from lcdcore.names import pack_strings, stable_hashes
 from lcdcore.search import Search
 from lcdcore.trackers.tables import LARGEST_COUNT, look_up_counts, pack_counts
 from lcdcore.trackers.ties import BOTH, NEW, OLD, Ties
@@ -62,16 +61,16 @@ def _has_split(ties: Ties, left: int) -> bool:
     return bool(grouped and ties.inside(OLD) > ties.between[OLD, NEW] + ties.between[OLD, BOTH])
 
 
-def ties_now(ties: Ties, names: Sequence[str], part: int) -> list[int]:
-    """Count each named node's ties into the old or the new set."""
+def ties_now(ties: Ties, hashes: UInt64s, part: int) -> list[int]:
+    """Count these nodes' ties into the old or the new set."""
     counts = dict(zip(ties.hashes.tolist(), (ties.counts[part] + ties.counts[BOTH]).tolist(), strict=True))
-    return [counts.get(name_hash, 0) for name_hash in stable_hashes(pack_strings(names)).tolist()]
+    return [counts.get(name_hash, 0) for name_hash in hashes.tolist()]
 
 
-def ties_before(record: Sequence[Any], names: Sequence[str]) -> list[int | None]:
-    """Read each named node's ties from what `record_ties` returned. None where it does not say."""
+def ties_before(record: Sequence[Any], hashes: UInt64s) -> list[int | None]:
+    """Read these nodes' ties from what `record_ties` returned. None where it does not say."""
     table, complete = record
-    counts = look_up_counts(table, stable_hashes(pack_strings(names)), 0 if complete else LARGEST_COUNT)
+    counts = look_up_counts(table, hashes, 0 if complete else LARGEST_COUNT)
     return [None if count == LARGEST_COUNT else count for count in counts.tolist()]
 
 

@@ -7,7 +7,11 @@ each community the ties into it at its latest change.
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from lcdcore.arrays import Int32s
+from lcdcore.name_table import look_up
+from lcdcore.names import pack_strings, stable_hashes
 from lcdcore.search import Search
 from lcdcore.trackers import Candidate, Plan, Previous
 from lcdcore.trackers.evidence import record_ties, regrouping, scores_of, ties_before, ties_now
@@ -63,10 +67,12 @@ class Refresh(NamedTuple):
 def refresh(search: Search, plan: Plan, track: Track) -> Refresh:
     notes = track.memory.get("tracker", {})
     before = {number: community.members for number, community in track.communities.items()}
-    seeds = search.numbers(plan.seeds)
+    seeds = _seed_numbers(search, plan)
     proposal = plan.tracker.step(search, plan, seeds, Previous(before, notes))
     truncated = any(candidate.truncated for candidate in proposal.communities)
     living = [candidate for candidate in proposal.communities if candidate.tied or _has_edge(search, candidate)]
+    if proposal.memory == notes and [candidate.members for candidate in living] == list(before.values()):
+        return Refresh(track, [], True, truncated)
     next_number = track.memory.get("next", 0)
     after: dict[int, Candidate] = {}
     for number, candidate in zip(_match(before, living, plan.tracker.single), living, strict=True):
@@ -97,6 +103,13 @@ def unwatch(track: Track) -> Refresh:
         for ended, community in communities.items()
     ]
     return Refresh(Track({}, {"next": number}), changes, True, False)
+
+
+def _seed_numbers(search: Search, plan: Plan) -> Int32s:
+    numbers = np.empty(len(plan.seeds), np.int32)
+    look_up(search.graph.storage.names, *plan.packed_seeds, numbers)
+    # The search must know of an absent seed, so that its arrival wakes the watch.
+    return search.numbers(plan.seeds) if -1 in numbers.tolist() else search.in_order(numbers)
 
 
 def _has_edge(search: Search, candidate: Candidate) -> bool:
@@ -173,7 +186,8 @@ def _reasons(ties: Ties, joined: list[str], left: list[str], record: list[Any], 
     """Explain the first who joined and the first who left. Each side has half the places, and any the other leaves."""
     arrivals = joined[: max(MOST_REASONS // 2, MOST_REASONS - len(left))]
     names = arrivals + left[: MOST_REASONS - len(arrivals)]
-    counts = zip(names, ties_before(record, names), ties_now(ties, names, into), strict=True)
+    hashes = stable_hashes(pack_strings(names))
+    counts = zip(names, ties_before(record, hashes), ties_now(ties, hashes, into), strict=True)
     return [Why(name, place < len(arrivals), before, now) for place, (name, before, now) in enumerate(counts)]
 
 

@@ -115,9 +115,9 @@ def _decide(search: Search, plan: Plan, ties: Ties, due: Flags) -> Flags:
     if np.count_nonzero(members) > plan.method.max_size:
         members = core | stays
     members = reachable(search, ties, members, fresh if members[fresh].all() else core)
-    # A community that has lost most of itself has nothing left to be steady about.
+    # A community that has been halved or doubled has nothing left to be steady about.
     kept = np.count_nonzero(members & (ties.part != NEW))
-    return fresh if 2 * kept < np.count_nonzero(ties.part != NEW) else members
+    return fresh if 2 * kept < max(np.count_nonzero(ties.part != NEW), np.count_nonzero(members)) else members
 
 
 def _checksum(ties: Ties) -> int:

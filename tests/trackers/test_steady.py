@@ -59,11 +59,19 @@ def test_a_flickering_tie_wakes_nobody():
 def test_a_lasting_change_is_reported_though_the_ties_never_stand_still():
     watch = formed(algorithm="tce")
     watch.graph.insert("hanger", "a1")
-    for window in range(9):
+    for window in range(5):
         assert "hanger" not in watch.members
         (watch.graph.insert if window % 2 else watch.graph.delete)("a2", "a3")
         watch.step()
     assert "hanger" in watch.members
+
+
+def test_a_seed_torn_between_two_groups_holds_one_at_a_time():
+    watch = formed(clique(B))
+    remove(watch.graph, between(["a0"], A[5:]))
+    add(watch.graph, between(["a0"], B[:6]))
+    assert [watch.kinds() for _ in range(3)] == [[], [], ["moved"]]
+    assert watch.members == {"a0", *B}
 
 
 def test_changes_of_no_note_leave_the_track_alone():
