@@ -17,7 +17,8 @@ from stream_app.web.shapes import Detected, Drawing, WatchDetail
 
 MOST_WAITING = 8
 _WORK_BUDGET = 10_000_000
-_LOCK_SECONDS = 10
+_DETECTION_PATIENCE_SECONDS = 10
+_DRAWING_PATIENCE_SECONDS = 2  # The page asks again.
 
 _Result = TypeVar("_Result")
 
@@ -71,7 +72,7 @@ class Queries:
             sample.insert_many(list("aabcdde"), list("bccdeff"))
             detect(sample, ["a"], method.algorithm, **settings)
             self._compiled.add(variant)
-        with self._holding() as graph:
+        with self._holding(_DETECTION_PATIENCE_SECONDS) as graph:
             found = detect(graph, plan.seeds, method.algorithm, max_size=method.max_size, **settings)
             absent = [seed for seed in plan.seeds if seed not in graph]
         return Detected(
@@ -88,15 +89,15 @@ class Queries:
         newest_first = filter(None, (decoded(record, ChangeEvent) for record in reversed(events)))
         change = next((one for one in newest_first if one.seq <= watch.seq and number in (None, one.community)), None)
         marks = (change.joined, change.left) if change and change.members == members else ([], [])
-        with self._holding() as graph:
+        with self._holding(_DRAWING_PATIENCE_SECONDS) as graph:
             return draw(graph, number, watch.seeds, members, *marks)
 
     @contextlib.contextmanager
-    def _holding(self) -> Iterator[Graph]:
+    def _holding(self, patience: float) -> Iterator[Graph]:
         graph = self._graph()
         if graph is None:
             raise Refusal(503, "the worker is loading its graph")
-        if not graph.lock.acquire(timeout=_LOCK_SECONDS):
+        if not graph.lock.acquire(timeout=patience):
             raise Refusal(503, "the worker is busy with its graph")
         try:
             yield graph

@@ -48,9 +48,10 @@ function showChoice(communities, shown) {
 
 function showCommunity(watch, shown, drawing, inReport) {
   const members = shown?.members ?? [];
-  const headline = members.length ? counted(members.length, "member") : "No community";
+  const unknown = inReport ? "No change in this run" : "Waiting for a worker";
+  const headline = members.length ? counted(members.length, "member") : watch.pending ? unknown : "No community";
   const when = shown?.window_end === undefined ? "" : ` at ${instant(shown.window_end)}`;
-  setText(byId("headline"), watch.pending && !inReport && !members.length ? "Waiting for a worker" : headline + when);
+  setText(byId("headline"), headline + when);
   byId("network").setAttribute("aria-label", `${headline}, drawn as a graph`);
   const subject = JSON.stringify([watch.id, watch.communities.length > 1 ? shown?.community : null]);
   if (isNews("subject", subject) || drawing) network.show(subject, drawing ?? { nodes: [], edges: [] });

@@ -14,7 +14,7 @@ function arrange(nodes, edges, former) {
   const rounds = nodes.length > 300 ? 90 : 240;
   const kept = anchors.filter(Boolean).length / nodes.length;
   for (let round = 0; round < rounds; round++) {
-    const forces = points.map((point, i) => ownForce(point, anchors[i], nodes[i], 1.5 * kept));
+    const forces = points.map((point, i) => ownForce(point, anchors[i], nodes[i], 1.5 * kept, 0.3 * Math.sqrt(nodes.length)));
     repel(points, forces);
     attract(points, forces, edges, neighbors, nodes);
     const reach = 0.25 * Math.sqrt(nodes.length) * (1 - round / rounds) ** 2;
@@ -41,12 +41,13 @@ function startingPoints(anchors, neighbors) {
   });
 }
 
-function ownForce(point, anchor, node, grip) {
-  const gravity = node.role === "left" ? 0.3 : 0.45;
+/** Gravity is weaker across than down, as screens are wide, and it draws those who left to the right. */
+function ownForce(point, anchor, node, grip, aside) {
+  const centre = node.role === "left" ? aside : 0;
   const hold = anchor && node.role !== "left" ? grip : 0;
   return {
-    x: -gravity * point.x + (hold && hold * (anchor.x - point.x)),
-    y: -gravity * point.y + (hold && hold * (anchor.y - point.y)),
+    x: 0.42 * (centre - point.x) + (hold && hold * (anchor.x - point.x)),
+    y: -0.56 * point.y + (hold && hold * (anchor.y - point.y)),
   };
 }
 
@@ -76,6 +77,24 @@ function attract(points, forces, edges, neighbors, nodes) {
   }
 }
 
+/** Push apart, in place and within the box, the points that are too close for their labels. */
+function spread(points, gap, width, height) {
+  for (let round = 0; round < 30; round++) {
+    points.forEach((point, i) => {
+      for (const other of points.slice(0, i)) {
+        const dx = point.x - other.x || 0.1, dy = point.y - other.y;
+        const push = Math.max(gap / Math.hypot(dx, dy) - 1, 0) / 3;
+        [point.x, point.y] = [point.x + dx * push, point.y + dy * push];
+        [other.x, other.y] = [other.x - dx * push, other.y - dy * push];
+      }
+    });
+    for (const point of points) {
+      point.x = Math.max(20, Math.min(point.x, width - 20));
+      point.y = Math.max(18, Math.min(point.y, height - 32));
+    }
+  }
+}
+
 /** Scale points into a box, stretching one way by no more than keeps the shape recognisable. */
 function fitted(points, width, height) {
   const span = (axis, room) => {
@@ -84,7 +103,7 @@ function fitted(points, width, height) {
     return { middle: (low + high) / 2, scale: Math.min(Math.max(room, 1) / (high - low || 1), 150) };
   };
   const across = span("x", width - 90), down = span("y", height - 66);
-  const most = 1.7 * Math.min(across.scale, down.scale);
+  const most = 1.5 * Math.min(across.scale, down.scale);
   return points.map((point) => ({
     x: width / 2 + (point.x - across.middle) * Math.min(across.scale, most),
     y: height / 2 - 7 + (point.y - down.middle) * Math.min(down.scale, most),

@@ -6,7 +6,8 @@ const RATE_SPAN_MS = 10000;
 const linkTo = (id) => `#${new URLSearchParams({ watch: id })}`;
 
 function watchItem(watch, selected) {
-  const standing = watch.size ? counted(watch.size, "member") : watch.pending ? "Not yet tracked" : "No community";
+  const unknown = source.live ? "Not yet tracked" : "No change in this run";
+  const standing = watch.size ? counted(watch.size, "member") : watch.pending ? unknown : "No community";
   const link = html(
     "a",
     { href: linkTo(watch.id), title: legible(watch.id), "aria-current": watch.id === selected },

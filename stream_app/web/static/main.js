@@ -39,18 +39,18 @@ function select(watch) {
 
 async function refresh() {
   const asked = { ...chosen };
+  const overtaken = () => JSON.stringify(asked) !== JSON.stringify(chosen);
   const status = await source.status();
   showFigures(status, source.live);
-  const [page, view] = await Promise.all([
-    source.list(asked.search, asked.offset, PAGE_SIZE),
-    asked.watch === null ? null : source.view(asked.watch, asked).catch(nullIfMissing),
-  ]);
-  if (JSON.stringify(asked) !== JSON.stringify(chosen)) return;
+  const page = await source.list(asked.search, asked.offset, PAGE_SIZE);
+  if (overtaken()) return;
   if (asked.offset > 0 && !page.watches.length) return choose({ offset: Math.max(asked.offset - PAGE_SIZE, 0) });
   if (asked.watch === null && page.watches.length) return select(page.watches[0].id);
   showSignIn(false);
   showStanding(status);
   showList(page, asked.search, asked.watch);
+  const view = asked.watch === null ? null : await source.view(asked.watch, asked).catch(nullIfMissing);
+  if (overtaken()) return;
   if (view) showDetail(view, status.window_end, source.live ? null : (seq) => choose({ seq }));
   else if (asked.watch !== null) showBlank("No such watch", `“${legible(asked.watch)}” has ended, or was never added.`);
   else showBlank("Nobody is watched yet", "Add a watch to see the community around someone, and how it changes.");

@@ -2,6 +2,7 @@
 
 const GLIDE_MS = 600;
 const MOST_GLIDING_EDGES = 2500;
+const MOST_LABELLED = 80;
 const LONGEST_LABEL = 30;
 const SIGNS = { joined: "+", left: "−" };
 
@@ -39,11 +40,13 @@ class Network {
     const { width, height } = this.#canvas.getBoundingClientRect();
     const targets = fitted(nodes.map((node) => this.#arranged.get(node.name)), width, height);
     const radius = Math.max(2.5, Math.min(12, Math.sqrt((width * height) / (nodes.length || 1)) / 7.5));
+    if (nodes.length <= 2 * MOST_LABELLED) spread(targets, 4.2 * radius, width, height);
     const dots = nodes.map((node) => dot(node, radius));
     const labels = labelsFor(nodes, targets, radius, width);
     const bundles = bundled(nodes, edges);
     const pointed = { path: svg("path", { class: "pointed" }), edges: [] };
-    this.#canvas.replaceChildren(...bundles.map(({ path }) => path), pointed.path, ...dots, ...labels);
+    const seedsOnTop = [...dots].reverse();
+    this.#canvas.replaceChildren(...bundles.map(({ path }) => path), pointed.path, ...seedsOnTop, ...labels);
 
     const starts = nodes.map((node, i) => this.#onScreen.get(node.name) ?? targets[i]);
     const began = performance.now();
@@ -83,11 +86,12 @@ function trace({ path, edges }, points) {
 /** One path for each kind of edge, fainter the more there are. */
 function bundled(nodes, edges) {
   const kindOf = (edge) => ["left", "joined"].find((role) => edge.some((end) => nodes[end].role === role)) ?? "member";
-  const opacity = Math.max(0.09, Math.min(0.6, 7 / Math.sqrt(edges.length || 1)));
-  return ["member", "joined", "left"].map((kind) => ({
-    path: svg("path", { class: kind, "stroke-opacity": opacity, "stroke-width": edges.length > 600 ? 0.7 : 1.2 }),
-    edges: edges.filter((edge) => kindOf(edge) === kind),
-  }));
+  return ["member", "joined", "left"].map((kind) => {
+    const own = edges.filter((edge) => kindOf(edge) === kind);
+    const opacity = Math.max(0.14, Math.min(0.6, 7 / Math.sqrt(own.length + edges.length / 8 + 1)));
+    const width = edges.length > 600 ? 0.7 : 1.2;
+    return { path: svg("path", { class: kind, "stroke-opacity": opacity, "stroke-width": width }), edges: own };
+  });
 }
 
 function dot(node, radius) {
@@ -110,7 +114,7 @@ function labelsFor(nodes, points, radius, width) {
     const text = letters.slice(0, LONGEST_LABEL).join("") + (letters.length > LONGEST_LABEL ? "…" : "");
     const half = 3.6 * text.length + 3, y = points[i].y;
     const x = Math.max(half, Math.min(points[i].x, width - half));
-    const wanted = nodes.length <= 80 || (rank(nodes[i]) < 2 && taken.length < 30);
+    const wanted = nodes.length <= MOST_LABELLED || (rank(nodes[i]) < 2 && taken.length < 30);
     const fits = wanted && !taken.some((box) => Math.abs(box.x - x) < box.half + half && Math.abs(box.y - y) < 14);
     if (fits) taken.push({ x, y, half });
     const attributes = { x: x - points[i].x, y: radiusOf(nodes[i], radius) + 14 };
