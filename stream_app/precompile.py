@@ -38,6 +38,7 @@ from stream_app.watches import resolve
 _WINDOW = 1000
 _SETTINGS = Settings(_WINDOW, edge_ttl=2 * _WINDOW)
 _GROUPS, _GROUP_SIZE, _WINDOWS = 5, 10, 10
+_CROWD = 200
 _SEED_SETS = (["n0"], ["n1"], ["n2", "n3"], ["n0", "n1"])
 
 
@@ -106,6 +107,8 @@ def _story() -> Iterator[EventBatch]:
             weight = chance.choice((-1, 1)) if weighted else 1
             events.append(Event(INSERT, chance.choice(one), chance.choice(other), time, weight))
         events += [Event(INSERT, group[0], f"leaf{group[0]}", time) for group in groups]
+        # Strangers who come and go make the graph grow its arrays, and compact them.
+        events += [Event(INSERT, f"stranger {window} {one}", f"host {window} {one % 9}", time) for one in range(_CROWD)]
         yield EventBatch.of(events)
 
 
