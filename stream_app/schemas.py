@@ -95,8 +95,8 @@ def _needs(field: str, unless: list[str]) -> dict[str, Any]:
 def schema(name: str) -> dict[str, Any]:
     """Return the schema that the message's type gives, with the rules that the decoder checks beyond the type."""
     generated = msgspec.json.schema(MESSAGES[name])
-    others = generated["$defs"]
-    own = others.pop(MESSAGES[name].__name__)
+    others: dict[str, Any] = generated["$defs"]
+    own: dict[str, Any] = others.pop(MESSAGES[name].__name__)
     if name == "edge":
         own["allOf"] = [_needs("src", ["tick", "flush"]), _needs("dst", ["delete_node", "tick", "flush"])]
         own["properties"]["weight"]["not"] = {"const": 0}

@@ -64,8 +64,9 @@ def block_key(generation: int, section: bytes, number: int) -> bytes:
     return generation_prefix(generation) + section + number.to_bytes(8)
 
 
-def _pack(*columns: tuple[NDArray[Any], str]) -> bytes:
-    return msgspec.msgpack.encode([np.ascontiguousarray(array, kind).data.cast("B") for array, kind in columns])
+def _pack(columns: Sequence[NDArray[Any]], kinds: Sequence[str]) -> bytes:
+    stored = (np.ascontiguousarray(column, kind) for column, kind in zip(columns, kinds, strict=True))
+    return msgspec.msgpack.encode([column.data.cast("B") for column in stored])
 
 
 def _unpack(value: bytes, kinds: Sequence[str]) -> list[NDArray[Any]]:
@@ -84,7 +85,7 @@ _CHUNK_KINDS = ("u1", "u1", "<u2", "u1", "<u2", "<f8", "<i8", "<i8")
 
 
 def pack_rows(block: RowBlock) -> bytes:
-    return _pack(*zip((*_name_columns(block.names), *block[1:]), _ROW_KINDS, strict=True))
+    return _pack((*_name_columns(block.names), *block[1:]), _ROW_KINDS)
 
 
 def unpack_rows(value: bytes) -> RowBlock:
@@ -94,7 +95,7 @@ def unpack_rows(value: bytes) -> RowBlock:
 
 def pack_expiries(block: ExpiryBlock) -> bytes:
     columns = (np.array([block.serial]), *(block.entries[field] for field in _EXPIRY_FIELDS))
-    return _pack(*zip(columns, _EXPIRY_KINDS, strict=True))
+    return _pack(columns, _EXPIRY_KINDS)
 
 
 def unpack_expiries(value: bytes) -> ExpiryBlock:
@@ -114,7 +115,7 @@ def pack_chunk(events: EventBatch, settings: Settings) -> bytes:
     weights = events.weight if (events.weight != 1).any() else events.weight[:0]
     runs = events.ts[starts], np.diff(starts, append=len(events))
     columns = (events.op, *_name_columns(events.src), *_name_columns(events.dst), weights, *runs)
-    return _pack(*zip(columns, _CHUNK_KINDS, strict=True))
+    return _pack(columns, _CHUNK_KINDS)
 
 
 def unpack_chunk(value: bytes) -> EventBatch:

@@ -4,6 +4,7 @@ import pty
 import signal
 import subprocess
 import sys
+from collections import Counter
 
 import msgspec
 import pytest
@@ -43,7 +44,8 @@ def test_the_school_replays_with_each_tracker(tracker):
     for pupil in ("1558", "1426"):
         own = [event for event in events if event.watch == pupil and pupil in event.members]
         assert len(own) >= 3
-        assert sum(class_of[member] == class_of[pupil] for member in own[0].members) > len(own[0].members) / 2
+        classes = Counter(class_of[member] for event in own[:3] for member in event.members)
+        assert classes[class_of[pupil]] > 3 * classes.total() / len(set(class_of.values())), "no better than chance"
 
 
 def test_the_bytes_do_not_depend_on_the_hash_seed_threads_or_memory(tmp_path):
