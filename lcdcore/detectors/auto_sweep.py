@@ -102,7 +102,7 @@ def _divide_component(g: Adjacency, w: Workspace, start: int, unit: float) -> in
 
     No test has told its parts apart, so the weights are the last evidence and count in full.
     """
-    best, bar = w.state[0].size, _WORTH_CUTTING
+    best, bar = wide(w.state[0].size), _WORTH_CUTTING
     whole = volume = inside = 0.0
     for place in range(w.state[0].size):
         whole += full_pull(g, w, place, unit)[0]
@@ -132,7 +132,7 @@ def _is_stranger(w: Workspace, index: int, cohesion: float) -> bool:
 def _find_boundary(g: Adjacency, w: Workspace, unit: float, max_size: int) -> int:
     """Add members until a boundary is known. Return how many of them lie within it."""
     state = w.state[0]
-    start = promising = next_test = state.size
+    start = promising = next_test = wide(state.size)
     volume = inside = ends = squares = 0.0
     lowest = lowest_charged = math.inf
     size, in_clique, cave = wide(0), True, False

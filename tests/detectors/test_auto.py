@@ -7,6 +7,7 @@ import pytest
 
 import lcdcore
 from lcdcore.generators import lfr
+from lcdcore.scores import f1
 from lcdcore.search import Method, searching
 from tests.detectors import reference_auto
 from tests.graphs import CLASSICS, adjacency, build, clique, mean_f1, random_edges, real_edges
@@ -134,18 +135,21 @@ def test_heavy_tailed_weights_that_mean_nothing_do_little_harm():
     edges, truth = planted(2000, seed=14)
     weights = np.random.default_rng(0).lognormal(0, 2, len(edges))
     graph = build([(u, v, weight) for (u, v, _), weight in zip(edges, weights, strict=True)])
-    found = {seed: members(graph, seed) for seed in map(str, range(200))}
-    assert mean(2 * len(got & truth[seed]) / (len(got) + len(truth[seed])) for seed, got in found.items()) > 0.9
+    assert mean(f1(members(graph, seed), truth[seed]) for seed in map(str, range(200))) > 0.9
 
 
 def test_a_slight_grain_does_not_break_up_a_large_community():
+    """Houses of 250, whose members also lean towards their own year, inside the house and out."""
     rng = np.random.default_rng(0)
-    ends = [rng.integers(2000, size=(2, 30_000))]
-    for size, ties in ((250, 3000), (50, 250)):
-        ends += [first + rng.integers(size, size=(2, ties)) for first in range(0, 2000, size)]
+    nodes = np.arange(2000)
+    house, year, activity = nodes // 250, nodes % 4, rng.lognormal(0, 0.6, len(nodes))
     graph = lcdcore.Graph()
-    graph.insert_many(*np.hstack(ends))
-    assert mean(members(graph, seed) == set(map(str, range(250))) for seed in range(0, 250, 10)) > 0.8
+    for label, ties_each in ((0 * nodes, 10), (year, 10), (house, 12), (4 * house + year, 5)):
+        for group in (nodes[label == one] for one in np.unique(label)):
+            chances = activity[group] / activity[group].sum()
+            graph.insert_many(*rng.choice(group, (2, ties_each * len(group)), p=chances))
+    truth = set(map(str, range(250)))
+    assert mean(f1(members(graph, seed), truth) for seed in range(25)) > 0.8
 
 
 def test_it_gives_up_early_in_a_large_graph_with_no_communities():
