@@ -4,31 +4,21 @@ import json
 import logging
 from datetime import UTC, datetime
 
-import click
-
-from stream_app.cli.options import combined, option
-from stream_app.terminal import printable
+from stream_app.terminal import notice, printable
 
 log = logging.getLogger("lcdstream")
-
-log_options = combined(
-    option("--log-format", type=click.Choice(["text", "json"]), default="text", help="How log lines are written."),
-    option(
-        "--log-level", type=click.Choice(["debug", "info", "warning", "error"]), default="info", help="What to log."
-    ),
-)
 
 
 class _Formatter(logging.Formatter):
     def __init__(self, as_json: bool) -> None:
         super().__init__()
-        self._as_json = as_json
+        self.as_json = as_json
 
     def format(self, record: logging.LogRecord) -> str:
         time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
         level = record.levelname.lower()
         trace = {"exception": self.formatException(record.exc_info)} if record.exc_info else {}
-        if self._as_json:
+        if self.as_json:
             return json.dumps(
                 {"time": time, "level": level, "logger": record.name, "message": record.getMessage()} | trace
             )
@@ -42,3 +32,12 @@ def configure_logging(log_format: str = "text", log_level: str = "info") -> None
     handler.setFormatter(_Formatter(log_format == "json"))
     logging.basicConfig(handlers=[handler], level=logging.ERROR, force=True)
     log.setLevel(log_level.upper())
+
+
+def last_words(message: str) -> None:
+    """Say why the process is giving up, as JSON if that is what the log is."""
+    formatters = [handler.formatter for handler in logging.root.handlers]
+    if any(isinstance(formatter, _Formatter) and formatter.as_json for formatter in formatters):
+        log.error("%s", message)
+    else:
+        notice(f"error: {message}")

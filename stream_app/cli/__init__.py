@@ -14,6 +14,7 @@ import click
 
 from lcdcore.errors import RequestError
 from stream_app.errors import LcdstreamError
+from stream_app.logs import last_words
 from stream_app.terminal import notice
 
 COMMANDS = (
@@ -79,5 +80,5 @@ def main() -> None:
 
 
 def _fail(message: str, status: int) -> None:
-    notice(f"error: {message}")
+    last_words(message)
     sys.exit(status)

@@ -75,3 +75,10 @@ detector_options = combined(
     ),
     option("--max-size", type=click.IntRange(min=1), default=1000, help="The most members a community may have."),
 )
+
+log_options = combined(
+    option("--log-format", type=click.Choice(["text", "json"]), default="text", help="How log lines are written."),
+    option(
+        "--log-level", type=click.Choice(["debug", "info", "warning", "error"]), default="info", help="What to log."
+    ),
+)

@@ -7,9 +7,9 @@ import click
 from stream_app.cli.engine_options import EngineOptions, engine_options
 from stream_app.cli.http_options import HttpOptions, http_options
 from stream_app.cli.kafka_options import kafka_options
-from stream_app.cli.options import DURATION, SIZE, option
+from stream_app.cli.options import DURATION, SIZE, log_options, option
 from stream_app.kafka.settings import KafkaSettings
-from stream_app.logs import configure_logging, log_options
+from stream_app.logs import configure_logging
 
 _HOUR_MS = 3_600_000
 
