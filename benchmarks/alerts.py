@@ -25,8 +25,8 @@ from tests.datasets import DATA
 MINUTE = 60_000
 NODES = 5000
 EVERY_CHANGE = "merge-split,birth-death,switch,expand-contract"
-# The tracker's rules were worked out on generator seeds below 10.
-NOISE_SEED, CHANGE_SEEDS, LONG_SEED = 101, (102, 103), 104
+# The tracker's rules were worked out on other generator seeds than these.
+NOISE_SEED, CHANGE_SEEDS, LONG_SEED = 101, (105, 106), 104
 
 METHODS = {
     "`steady`, `auto` (the defaults)": WatchDefaults(),

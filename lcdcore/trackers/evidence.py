@@ -33,7 +33,7 @@ def regrouping(ties: Ties, record: Sequence[Any], seeds: Int32s, before: int, af
     left, joined, kept = np.bincount(ties.part, minlength=3).tolist()
     if joined and before > kept and _has_moved(ties, seeds, kept, min(before, after)):
         return "moved"
-    if joined >= max(_SMALLEST_GROUP, after / 4, 2 * (before - kept)) and _has_merged(ties, record[0]):
+    if joined >= max(_SMALLEST_GROUP, 2 * (before - kept)) and 4 * before <= 3 * after and _has_merged(ties, record[0]):
         return "merged"
     return "split" if left >= max(_SMALLEST_GROUP, 2 * joined) and _has_split(ties, left) else None
 
@@ -52,7 +52,7 @@ def _has_merged(ties: Ties, table: str) -> bool:
     inner = ties.inside(NEW) + ties.between[NEW, BOTH]
     grouped = inner > 0 and 2 * ties.inside(NEW) * ties.inside(NEW, BOTH) >= inner * inner
     formerly = look_up_counts(table, ties.hashes[newcomers]).sum()
-    return bool(grouped and 2 * ties.counts[BOTH, newcomers].sum() > 3 * formerly)
+    return bool(grouped and ties.counts[BOTH, newcomers].sum() > 3 * formerly)
 
 
 def _has_split(ties: Ties, left: int) -> bool:
