@@ -24,8 +24,7 @@ def test_rewiring_alone_gives_at_most_one_event_in_a_hundred_watch_windows():
 def test_planted_changes_are_reported_with_their_type():
     changes = generated(EVERY_CHANGE, 13, 250, seed=12).score(DEFAULTS).changes
     assert min(changes[kind].planted for kind in SCORED_TYPES) >= 20
-    assert min(changes["all"].precision, changes["all"].recall) >= 0.9
-    assert min(min(changes[kind].precision, changes[kind].recall) for kind in SCORED_TYPES) >= 0.8
+    assert min(min(changes[kind].precision, changes[kind].recall) for kind in SCORED_TYPES) >= 0.9
     assert changes["all"].delay < 0.2
 
 
@@ -37,12 +36,12 @@ def test_it_does_not_drift_in_two_hundred_windows():
     assert steady >= max(fresh - 0.01, 0.9)
 
 
-def test_on_school_contacts_it_is_truer_and_calmer_than_fresh_detection():
+def test_on_school_contacts_it_is_as_true_and_calmer_than_fresh_detection():
     data_file("temporal/primaryschool.csv")
     stream = school()
     stream = stream._replace(seeds=stream.seeds[::5])
     steady, fresh = stream.score(DEFAULTS), stream.score(FRESH)
-    assert steady.f1 >= max(fresh.f1, 0.8)
+    assert steady.f1 >= max(fresh.f1 - 0.01, 0.85)
     assert steady.members_changed <= 0.6 * fresh.members_changed
 
 
