@@ -31,7 +31,7 @@ WINDOW_SECONDS = 0.1
 
 @contextlib.contextmanager
 def load(rig):
-    """Keep windows coming."""
+    """Keep windows coming. Yields the list that gets the error, should that fail."""
     done, failures = threading.Event(), []
 
     def feed():
@@ -44,7 +44,7 @@ def load(rig):
     thread = threading.Thread(target=feed)
     thread.start()
     try:
-        yield
+        yield failures
     finally:
         done.set()
         thread.join()
@@ -127,8 +127,9 @@ def survive(rig, broker, faults, seed):
     rig.advance(3)
     chaos, struck = Chaos(rig, broker, seed), Counter()
     settle(rig)
-    with load(rig):
+    with load(rig) as failures:
         for number in range(1, faults + 1):
+            assert not failures, failures
             struck[fault := chaos.strike()] += 1
             click.echo(f"fault {number}: {fault}", err=True)
     assert len(rig.running) == len(NAMES), "a worker ended by itself"

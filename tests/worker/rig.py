@@ -9,7 +9,7 @@ from stream_app.kafka.topics import ensure_topics
 from tests.commands import LCDSTREAM
 from tests.kafka import other_client
 from tests.kafka.broker import flags
-from tests.worker.process import WorkerProcess
+from tests.worker.process import PATIENCE, WorkerProcess
 from tests.worker.story import CHEAP, FLAGS, Story, as_record
 
 LANES = 3
@@ -77,7 +77,11 @@ class Rig:
         return records + [{"value": flush, "partition": number} for number in range(self.edge_partitions)]
 
     def advance(self, windows=1):
-        self.send(self.kafka.edges, [record for _ in range(windows) for record in self.next_window()])
+        """Unlike `send`, this waits through an outage of the broker."""
+        errors = []
+        for record in [record for _ in range(windows) for record in self.next_window()]:
+            self.producer.produce(self.kafka.edges, on_delivery=lambda error, _: errors.append(error), **record)
+        assert self.producer.flush(PATIENCE) == 0 and not any(errors), errors
 
     def read(self, topic):
         return other_client.read_all(self.kafka, topic)

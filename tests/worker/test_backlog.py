@@ -35,8 +35,8 @@ def leave_backlog(rig, ballast):
 
 def peak_bytes(rig, ballast):
     leave_backlog(rig, ballast)
-    worker = rig.start("a", "--checkpoint-interval", "2s")
-    settle(rig)
+    worker = rig.start("a", "--checkpoint-interval", "1h")  # Only the number of unsaved events brings one on.
+    worker.wait_for(lambda: worker.metric("window_end_timestamp_seconds") * 1000 == rig.story.end, "it caught up")
     assert worker.metric("events_total") > 2 * ballast
     return 1024 * int(re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{worker.pid}/status").read_text())[1])
 
@@ -52,4 +52,6 @@ def test_memory_stays_flat_with_one_partition_hours_ahead(rig):
         rig.running[0].stop()
         peaks.append(peak_bytes(rig, ballast))
     assert peaks[1] - peaks[0] < (large - small) * 2 * NAME_BYTES / 2, "half of what holding the names would take"
+    rig.running[0].stop()
+    rig.start()
     check_run(rig, exact=True)
