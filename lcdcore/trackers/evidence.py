@@ -56,8 +56,10 @@ def _has_merged(ties: Ties, table: str) -> bool:
 
 
 def _has_split(ties: Ties, left: int) -> bool:
-    """Whether those who left have more ties among them than a tree has, and more than to those who remain."""
-    grouped = ties.counts[OLD, ties.part == OLD].sum() >= 2 * left
+    """Whether those who left are a community, and tied more to each other than to those who remain."""
+    grouped = ties.counts[OLD, ties.part == OLD].sum() >= 2 * left and 2 * ties.cohesion(OLD) >= ties.cohesion(
+        NEW, BOTH
+    )
     return bool(grouped and ties.inside(OLD) > ties.between[OLD, NEW] + ties.between[OLD, BOTH])
 
 
