@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import time
 
-from aiokafka import AIOKafkaProducer, TopicPartition
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.errors import IllegalOperation, KafkaError
 
 from stream_app.errors import BrokerError
@@ -15,6 +15,7 @@ from stream_app.messages import encode
 from stream_app.metrics import Metrics
 from stream_app.tracked import Update
 from stream_app.worker.failures import RecordTooLarge, may_pass
+from stream_app.worker.hanging import end_hanging
 from stream_app.worker.ledger import Ledger, Page
 from stream_app.worker.options import WorkerOptions
 from stream_app.worker.sending import Record, send_all, start_sender
@@ -56,12 +57,12 @@ class Lane:
         kafka, page = self._options.kafka, Page()
         async with closing(await start_consumer(kafka, fetch_max_wait_ms=10)) as consumer:
             assign_at(consumer, await first_offsets(consumer, kafka, [TopicPartition(kafka.communities, self.number)]))
-            async for records in read_to_end(consumer, kafka):
-                self._ledger.extend(page, records)
+            await self._read_on(consumer, page)
             self._ledger.check(page)  # A worker with the wrong settings must not even fence the right one.
             self._producer = await self._fence()
-            async for records in read_to_end(consumer, kafka):
-                self._ledger.extend(page, records)
+            await self._read_on(consumer, page)
+            if await end_hanging(self._producer, consumer, kafka, self.number, page):
+                await self._read_on(consumer, page)
         if self._in_doubt and self._in_doubt[1] == page.last_offset:
             self._committed(*self._in_doubt)
         self._in_doubt = None
@@ -95,6 +96,10 @@ class Lane:
         producer, self._producer = self._producer, None
         if producer:
             await stop(producer)
+
+    async def _read_on(self, consumer: AIOKafkaConsumer, page: Page) -> None:
+        async for records in read_to_end(consumer, self._options.kafka):
+            self._ledger.extend(page, records)
 
     async def _fence(self) -> AIOKafkaProducer:
         # The id leaves the group out, so that no two writers of one partition can ever be live at once.

@@ -9,7 +9,7 @@ import sys
 import time
 from pathlib import Path
 
-from aiokafka import AIOKafkaProducer
+from aiokafka import AIOKafkaProducer, TopicPartition
 from aiokafka.producer.sender import EndTxnHandler
 
 from stream_app import roster
@@ -65,6 +65,23 @@ def _between_changes_and_states():
 
 def _ends_changes(handler, _response):
     return any(place.topic.endswith(".changes") for place in handler._sender._txn_manager.txn_partitions)
+
+
+def _lose_markers(topics, commit):
+    """Leave these partitions of a transaction without markers, by not telling the coordinator of them, and die."""
+    send_all, calls = lane.send_all, itertools.count()
+
+    async def unannounced(producer, options, records, partition):
+        if not (_has_changes(producer, options, records) and next(calls) == 2):
+            return await send_all(producer, options, records, partition)
+        for topic in topics:
+            producer._txn_manager.txn_partitions.add(TopicPartition(getattr(options.kafka, topic), partition))
+        await send_all(producer, options, records, partition)
+        if commit:
+            await producer.commit_transaction()
+        die()
+
+    lane.send_all = unannounced
 
 
 def _has_events(_store, engine, *_):
@@ -123,6 +140,13 @@ STORE_KILLS = {
     "after-fold": lambda: rig(store.Store, "fold", after=True, skip=0),
 }
 KILLS = TRANSACTION_KILLS | STORE_KILLS
+LOST_MARKERS = {
+    "lose-both-markers": lambda: _lose_markers(["changes", "communities"], commit=False),
+    "lose-commit-of-changes": lambda: _lose_markers(["changes"], commit=True),
+    "lose-commit-of-states": lambda: _lose_markers(["communities"], commit=True),
+    "lose-abort-of-changes": lambda: _lose_markers(["changes"], commit=False),
+    "lose-abort-of-states": lambda: _lose_markers(["communities"], commit=False),
+}
 OTHERS = {
     "broken-refresh": _break_refresh,
     "slow-refresh": lambda: rig(roster, "refresh", skip=0, when=_on_cue, act=_stall),
@@ -134,5 +158,5 @@ if __name__ == "__main__":
     step = sys.argv.pop(1)
     if "fold" in step:
         store.FOLD_FLOOR = 300
-    (KILLS | OTHERS)[step]()
+    (KILLS | LOST_MARKERS | OTHERS)[step]()
     main()
