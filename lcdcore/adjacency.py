@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcdcore.arrays import Floats, Int32s, Records
+from lcdcore.arrays import Floats, Int32s, Records, wide
 from lcdcore.jit import inlined
 from lcdcore.machine import LANES, lowest_bit, matches
 
@@ -155,10 +155,10 @@ def find_place(g: Adjacency, node: int, other: int, limit: int) -> int:
 @inlined
 def find_tie(g: Adjacency, node: int, other: int) -> int:
     """The slot of the tie to `other`, of either sign, in a node's row, or -1. It takes constant time."""
-    return find_place(g, node, other, g.nodes[node].length)
+    return find_place(g, wide(node), wide(other), wide(g.nodes[node].length))
 
 
 @inlined
 def find_edge(g: Adjacency, node: int, other: int) -> int:
     """The slot of the positive tie to `other` in a node's row, or -1. It takes constant time."""
-    return find_place(g, node, other, g.nodes[node].degree)
+    return find_place(g, wide(node), wide(other), wide(g.nodes[node].degree))

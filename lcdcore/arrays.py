@@ -15,7 +15,7 @@ Records: TypeAlias = Any
 """A structured array. Kernels read its fields as attributes, which no numpy annotation can express."""
 
 wide = cast(Callable[[Any], int], np.int64)
-"""In a kernel, make a 64-bit integer. numba's `int` keeps the width, and a callee is compiled for each width."""
+"""In a kernel, make a 64-bit integer. numba compiles a callee again for each width, and for each constant."""
 
 
 class Allocator:

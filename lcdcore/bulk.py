@@ -9,9 +9,10 @@ import numpy as np
 from lcdcore.adjacency import Adjacency
 from lcdcore.arrays import Bytes, Int32s, Int64s
 from lcdcore.detectors import OneKernel
-from lcdcore.jit import kernel_around
+from lcdcore.jit import inlined, kernel_around
 from lcdcore.machine import prefetch
 from lcdcore.search import Method, Search
+from lcdcore.supports import prefetch_row
 from lcdcore.workspace import Workspace, begin, copy_members
 
 _USUAL_SIZE = 256
@@ -46,6 +47,18 @@ def detect_each(search: Search, method: Method, seeds: Int32s) -> Harvest:
     return harvest._replace(members=harvest.members[: harvest.bounds[-1]])
 
 
+@inlined
+def _prefetch_next_seeds(g: Adjacency, w: Workspace, seeds: Int32s, i: int) -> None:
+    """A small search waits mostly for its first nodes: the seed's header, then its row, then its neighbours."""
+    if i + 3 < len(seeds):
+        prefetch(g.nodes, seeds[i + 3])
+        prefetch_row(g, seeds[i + 2])
+        start, degree = g.nodes[seeds[i + 1]].start, g.nodes[seeds[i + 1]].degree
+        for slot in range(start, start + min(degree, 32)):
+            prefetch(g.nodes, g.neighbor[slot])
+            prefetch(w.cell_of, g.neighbor[slot])
+
+
 @functools.cache
 def _looped(detect: Callable[..., object]) -> Callable[..., int]:
     @kernel_around(detect)
@@ -54,10 +67,7 @@ def _looped(detect: Callable[..., object]) -> Callable[..., int]:
     ) -> int:
         """Return how many seeds are done: all, unless the next one's members do not fit."""
         for i in range(first, len(seeds)):
-            if i + 2 < len(seeds):
-                prefetch(g.nodes, seeds[i + 2])
-                prefetch(g.neighbor, g.nodes[seeds[i + 1]].start)
-                prefetch(g.support, g.nodes[seeds[i + 1]].start)
+            _prefetch_next_seeds(g, w, seeds, i)
             started = begin(g, w, seeds[i : i + 1], 1, limits[0], limits[1])
             if started:
                 detect(g, w, *arguments)

@@ -79,7 +79,8 @@ def _in_bulk(graph: Graph, method: Method, requests: list[list[Any]], threads: i
         sets = [frozenset(names[start:stop]) for start, stop in pairwise(bounds.tolist())]
         return list(map(Community, sets, truncated.astype(bool).tolist()))
 
-    step = min(len(seeds) // 8 + 1, 256)
+    step = len(seeds) if threads == 1 else len(seeds) // 16
+    step = min(max(step, 1), 512)
     shares = map_searches(graph, find, [seeds[start : start + step] for start in range(0, len(seeds), step)], threads)
     return dict(zip(compress(places, (numbers >= 0).tolist()), chain.from_iterable(shares), strict=True))
 

@@ -60,7 +60,7 @@ def _note_change(g: Adjacency, ledger: Ledger, u: int, v: int, weight: float, si
 @kernel
 def _link(g: Adjacency, ledger: Ledger, u: int, v: int, weight: float, due: int, born: int) -> None:
     """Add a tie between two nodes whose rows have room. Here and below, u < v."""
-    support = shift_supports(g, ledger, u, v, 1) if weight > 0 else 0
+    support = shift_supports(g, ledger, u, v, wide(1)) if weight > 0 else 0
     for node, other, lifetime in ((u, v, due), (v, u, born)):
         slot = add_slot(g, ledger, node, other, weight > 0)
         g.support[slot] = support
@@ -68,7 +68,7 @@ def _link(g: Adjacency, ledger: Ledger, u: int, v: int, weight: float, due: int,
             g.weights[slot] = weight
         if len(ledger.lifetime):
             ledger.lifetime[slot] = lifetime
-    _note_change(g, ledger, u, v, weight, 1)
+    _note_change(g, ledger, u, v, weight, wide(1))
 
 
 @kernel
@@ -78,8 +78,8 @@ def _unlink(g: Adjacency, ledger: Ledger, u: int, v: int, slot: int) -> None:
     for node, at in ((u, slot), (v, find_tie(g, v, u))):
         remove_slot(g, ledger, node, at)
     if weight > 0:
-        shift_supports(g, ledger, u, v, -1)
-    _note_change(g, ledger, u, v, weight, -1)
+        shift_supports(g, ledger, u, v, wide(-1))
+    _note_change(g, ledger, u, v, weight, wide(-1))
 
 
 @kernel
@@ -87,9 +87,9 @@ def _reweigh(g: Adjacency, ledger: Ledger, u: int, v: int, slot: int, weight: fl
     former = g.weights[slot]
     back = find_tie(g, v, u)
     if (former > 0) == (weight > 0):
-        _note_change(g, ledger, u, v, former, -1)
+        _note_change(g, ledger, u, v, former, wide(-1))
         g.weights[slot] = g.weights[back] = weight
-        _note_change(g, ledger, u, v, weight, 1)
+        _note_change(g, ledger, u, v, weight, wide(1))
     else:
         due, born = (ledger.lifetime[slot], ledger.lifetime[back]) if len(ledger.lifetime) else (0, 0)
         _unlink(g, ledger, u, v, slot)

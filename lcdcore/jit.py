@@ -59,8 +59,8 @@ class _CacheFile(IndexDataCacheFile):  # type: ignore[misc]
         return None
 
 
-def _compile(function: F, *other_modules: str, **options: bool) -> F:
-    dispatcher = njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+def _compile(function: F, *other_modules: str, nogil: bool = True, **options: bool) -> F:
+    dispatcher = njit(nogil=nogil, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     try:
         cache = FunctionCache(function)
     except RuntimeError:  # No folder is writable, so each process compiles for itself.
@@ -82,6 +82,11 @@ def kernel(function: F) -> F:
     each array, on counters that all threads share.
     """
     return _compile(function, _nrt=False)
+
+
+def brief_kernel(function: F) -> F:
+    """Compile a `kernel` that keeps the GIL, because getting it back from another thread would outlast the work."""
+    return _compile(function, nogil=False, _nrt=False)
 
 
 def inlined(function: F) -> F:

@@ -6,7 +6,7 @@ import numpy as np
 
 from lcdcore.adjacency import Adjacency
 from lcdcore.arrays import Bytes, Int32s, Int64s, Records, UInt64s, wide
-from lcdcore.jit import inlined, kernel
+from lcdcore.jit import brief_kernel, inlined, kernel
 from lcdcore.machine import prefetch
 from lcdcore.names import Names, hash_names
 from lcdcore.rows import Ledger, note_orphan, release_block
@@ -78,7 +78,7 @@ def _prefetch_ahead(table: NameTable, hashes: UInt64s, i: int) -> None:
         prefetch(table.text, table.spans[_likely_node(table, hashes[i + _LOOKAHEAD])] >> LENGTH_BITS)
 
 
-@kernel
+@brief_kernel
 def look_up(table: NameTable, names: Names, hashes: UInt64s, nodes: Int32s) -> None:
     """Write each name's node into `nodes`, or -1."""
     for i in range(len(nodes)):
@@ -206,7 +206,7 @@ def copy_names(table: NameTable, nodes: Int32s, names: Names) -> None:
             names.text[names.bounds[i] + step] = table.text[start + step]
 
 
-@kernel
+@brief_kernel
 def join_names(table: NameTable, nodes: Int32s, text: Bytes) -> int:
     """Write the names, each followed by a zero byte, as far as `text` has room. Return the length of them all."""
     used = 0
@@ -224,7 +224,7 @@ def join_names(table: NameTable, nodes: Int32s, text: Bytes) -> int:
     return used
 
 
-@kernel
+@brief_kernel
 def look_up_joined(table: NameTable, text: Bytes, bounds: Int64s, hashes: UInt64s, nodes: Int32s) -> bool:
     """`look_up` for names joined as by `join_names`. Return False if a zero byte is also part of a name."""
     used = count = bounds[0] = 0

@@ -56,7 +56,7 @@ def block_size(capacity: int) -> int:
 @inlined
 def _point_index(g: Adjacency, node: int, slot: int) -> None:
     if g.nodes[node].capacity > SCAN_LIMIT:
-        g.neighbor[index_entry(g, node, g.neighbor[slot])] = slot - g.nodes[node].start + 1
+        g.neighbor[index_entry(g, node, wide(g.neighbor[slot]))] = slot - g.nodes[node].start + 1
 
 
 @inlined
@@ -169,7 +169,7 @@ def add_slot(g: Adjacency, ledger: Ledger, node: int, other: int, positive: bool
 def remove_slot(g: Adjacency, ledger: Ledger, node: int, slot: int) -> None:
     header = g.nodes[node]
     if header.capacity > SCAN_LIMIT:
-        _drop_from_index(g, node, g.neighbor[slot])
+        _drop_from_index(g, node, wide(g.neighbor[slot]))
     if slot < header.start + header.degree:
         header.degree -= 1
         _move_slot(g, ledger, node, header.start + header.degree, slot)

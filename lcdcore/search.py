@@ -13,7 +13,7 @@ from lcdcore.arrays import Int32s
 from lcdcore.detectors import Detector, detector
 from lcdcore.errors import RequestError
 from lcdcore.graph import Graph
-from lcdcore.jit import kernel
+from lcdcore.jit import brief_kernel
 from lcdcore.options import Option, Settings, settle
 from lcdcore.workspace import Workspace, begin, close_reads, copy_members, new_workspace
 
@@ -149,6 +149,6 @@ def searching(graph: Graph) -> Iterator[Search]:
     graph.idle_searches.append(search)
 
 
-@kernel
+@brief_kernel
 def _outcome(w: Workspace) -> tuple[int, bool]:
     return w.state[0].size, w.state[0].truncated

@@ -18,7 +18,7 @@ import numpy as np
 
 from lcdcore.adjacency import Adjacency, row, strength, total_strength, weight
 from lcdcore.arrays import Allocator, Bytes, Int32s, Records, wide
-from lcdcore.jit import inlined, kernel
+from lcdcore.jit import brief_kernel, inlined, kernel
 from lcdcore.machine import prefetch
 
 CELL = np.dtype(
@@ -154,7 +154,7 @@ def add_member(g: Adjacency, w: Workspace, index: int) -> bool:
     w.cells[index].place = state.size
     w.members[state.size] = index
     state.size += 1
-    _shift_member(g, w, wide(index), 1)
+    _shift_member(g, w, wide(index), wide(1))
     return True
 
 
@@ -168,7 +168,7 @@ def remove_member(g: Adjacency, w: Workspace, index: int) -> None:
     w.members[w.cells[index].place] = last
     w.cells[last].place = w.cells[index].place
     w.cells[index].place = -1
-    _shift_member(g, w, wide(index), -1)
+    _shift_member(g, w, wide(index), wide(-1))
 
 
 @kernel
@@ -209,7 +209,7 @@ def graph_volume(g: Adjacency, w: Workspace, weighted: bool) -> float:
     return total_strength(g) if weighted else 2.0 * g.totals[0].positive_edges
 
 
-@kernel
+@brief_kernel
 def rounded_volume(g: Adjacency) -> float:
     """The sum of all strengths, rounded to the middle of one of four steps for each doubling."""
     fraction, exponent = math.frexp(total_strength(g))
@@ -237,7 +237,7 @@ def clear(w: Workspace) -> None:
     state.volume_weight = state.cut_weight = 0.0
 
 
-@kernel
+@brief_kernel
 def begin(g: Adjacency, w: Workspace, start: Int32s, seeds: int, max_size: int, budget: int) -> bool:
     """Start a search with these distinct nodes as members, of which the first `seeds` are the seeds.
 
@@ -254,13 +254,13 @@ def begin(g: Adjacency, w: Workspace, start: Int32s, seeds: int, max_size: int, 
     return True
 
 
-@kernel
+@brief_kernel
 def copy_members(w: Workspace, nodes: Int32s) -> None:
     for place in range(len(nodes)):
         nodes[place] = w.cells[w.members[place]].node
 
 
-@kernel
+@brief_kernel
 def close_reads(w: Workspace) -> tuple[int, bool, bool]:
     """End the record of reads: how many nodes are in `reads`, and whether the exact and coarse volumes were read."""
     clear(w)

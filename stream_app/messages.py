@@ -35,7 +35,7 @@ class Watch(Struct, kw_only=True, omit_defaults=True, frozen=True):
 
 
 class Reason(Struct, frozen=True):
-    """Why a node joined or left: its ties into the community at the watch's previous event, and now."""
+    """Why a node joined or left: its ties into the community at the previous event, and now."""
 
     node: str
     change: Literal["joined", "left"]
