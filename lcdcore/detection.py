@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain, compress, pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 from lcdcore.arrays import Int32s
@@ -16,6 +16,7 @@ from lcdcore.parallel import map_searches
 from lcdcore.search import DEFAULT_MAX_SIZE, Method, Search
 
 _BULK_FROM = 16  # Fewer seeds do not repay the compiling of a loop.
+_BULK_SHARE = 256
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,12 +51,13 @@ def detect_many(
     method = Method.of(algorithm, options, max_size)
     requests = [seeds if type(seeds) is list else distinct_names(seeds) for seeds in seed_sets]
     with graph.lock:
-        found = _in_bulk(graph, method, requests, threads)
-        rest = {place: distinct_names(seeds) for place, seeds in enumerate(requests) if place not in found}
-        for seeds in rest.values():
+        lone = _lone_seeds(graph, requests) if len(requests) >= _BULK_FROM and can_run_in_bulk(method) else None
+        if lone is not None:
+            return _in_bulk(graph, method, lone, threads)
+        requests = [distinct_names(seeds) for seeds in requests]
+        for seeds in requests:
             method.check_seeds(len(seeds))
-        found.update(zip(rest, map_searches(graph, partial(_find, method), [*rest.values()], threads), strict=True))
-    return [found[place] for place in range(len(requests))]
+        return map_searches(graph, partial(_find, method), requests, threads)
 
 
 def _find(method: Method, search: Search, seeds: list[str]) -> Community:
@@ -65,24 +67,24 @@ def _find(method: Method, search: Search, seeds: list[str]) -> Community:
     return Community(frozenset(seeds + search.graph.names_of(found.members)), found.truncated)
 
 
-def _in_bulk(graph: Graph, method: Method, requests: list[list[Any]], threads: int | None) -> dict[int, Community]:
-    """Answer, by their places, the requests that are one seed which exists."""
-    places = [place for place, seeds in enumerate(requests) if len(seeds) == 1]
-    if len(places) < _BULK_FROM or not can_run_in_bulk(method):
-        return {}
-    numbers = graph.numbers_of_packed(pack([requests[place][0] for place in places]))
-    seeds = numbers[numbers >= 0]
+def _lone_seeds(graph: Graph, requests: list[list[Any]]) -> Int32s | None:
+    """Return the node of each request, if each is one seed which exists."""
+    if set(map(len, requests)) != {1}:
+        return None
+    numbers = graph.numbers_of_packed(pack(chain.from_iterable(requests)))
+    return numbers if numbers.min() >= 0 else None
 
+
+def _in_bulk(graph: Graph, method: Method, seeds: Int32s, threads: int | None) -> list[Community]:
     def find(search: Search, some: Int32s) -> list[Community]:
         members, bounds, truncated = detect_each(search, method, some)
         names = graph.names_of(members)
         sets = [frozenset(names[start:stop]) for start, stop in pairwise(bounds.tolist())]
         return list(map(Community, sets, truncated.astype(bool).tolist()))
 
-    step = len(seeds) if threads == 1 else len(seeds) // 16
-    step = min(max(step, 1), 512)
+    step = _BULK_SHARE if threads == 1 else min(len(seeds) // _BULK_FROM, _BULK_SHARE)
     shares = map_searches(graph, find, [seeds[start : start + step] for start in range(0, len(seeds), step)], threads)
-    return dict(zip(compress(places, (numbers >= 0).tolist()), chain.from_iterable(shares), strict=True))
+    return list(chain.from_iterable(shares))
 
 
 def distinct_names(nodes: Iterable[Name]) -> list[str]:

@@ -125,7 +125,7 @@ def spend(w: Workspace, work: int) -> bool:
     return True
 
 
-@kernel
+@inlined
 def _shift_member(g: Adjacency, w: Workspace, index: int, sign: int) -> None:
     state, cell = w.state[0], w.cells[index]
     state.volume += sign * cell.degree

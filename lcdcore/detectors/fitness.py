@@ -4,7 +4,7 @@ import math
 
 from lcdcore.adjacency import Adjacency
 from lcdcore.detectors.shortlist import Shortlist, join, redraw, wins_tie
-from lcdcore.jit import inlined, kernel
+from lcdcore.jit import inlined
 from lcdcore.workspace import Workspace, spend
 
 # A move must gain more than rounding can, or a node could come and go for ever.
@@ -34,7 +34,7 @@ def best_move(w: Workspace, length: int, joining: bool, alpha: float) -> int:
     return best
 
 
-@kernel
+@inlined
 def add_fittest(g: Adjacency, w: Workspace, listed: Shortlist, alpha: float) -> tuple[Shortlist, bool]:
     """Add the node that raises the fitness most. Return the new shortlist, and whether one was added."""
     state = w.state[0]

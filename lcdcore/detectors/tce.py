@@ -50,7 +50,7 @@ def _lowers_conductance(w: Workspace, index: int) -> bool:
     return bool((cell.strength - 2 * cell.inner_weight) * state.volume_weight < state.cut_weight * cell.strength)
 
 
-@kernel
+@inlined
 def _score_neighbors(g: Adjacency, w: Workspace, member: int) -> bool:
     node = w.cells[member].node
     if len(g.weights) and not spend(w, _weighing_cost(g, node)):

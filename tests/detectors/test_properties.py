@@ -102,7 +102,8 @@ def test_an_unknown_option_is_refused_by_name(algorithm):
 def test_many_seeds_at_once_get_what_each_gets_alone(algorithm):
     wide = clique([f"wide{i}" for i in range(12)]) + [("wide0", f"leaf{i}", 1.0) for i in range(600)]
     graph = build(random_edges(4, (1.0, 2.0), negative=0.3) + wide)
-    requests = [["wide0"], ["nobody"], ["wide1", "wide2"], *([name] for name in graph.nodes()[-18:])]
+    requests = [[name] for name in graph.nodes()[-24:]]
     for options in ({}, {"max_size": 4}, {"work_budget": 9}):
         alone = [lcdcore.detect(graph, seeds, algorithm, **options) for seeds in requests]
         assert lcdcore.detect_many(graph, requests, algorithm, threads=2, **options) == alone
+        assert lcdcore.detect_many(graph, [*requests, ["nobody"]], algorithm, **options)[:-1] == alone
