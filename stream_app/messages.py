@@ -9,7 +9,7 @@ SCHEMA_VERSION = 1
 MAX_SEEDS = 1000
 MAX_COMMUNITY_SIZE = 1_000_000
 
-NodeId = Annotated[str | int, Meta(description="A string of 1 to 256 bytes, or an integer. 7 and \"7\" are one node.")]
+NodeId = Annotated[str | int, Meta(description='A string of 1 to 256 bytes, or an integer. 7 and "7" are one node.')]
 ChangeType = Literal["formed", "grew", "shrank", "shifted", "merged", "split", "moved", "dissolved", "unwatched"]
 
 
