@@ -16,7 +16,7 @@ import numpy as np
 from benchmarks.live import PARTITIONS, Site, send, site, status_bytes, wait_until_applied
 from benchmarks.workloads import START_MS, batch_of, churn, figure, heading, plain_figure
 from lcdcore.events import INSERT
-from stream_app.worker.reader import CONSUMER_SETTINGS
+from stream_app.worker.reader import FETCH_SETTINGS
 from tests.worker.process import WorkerProcess
 
 FAUST_RECORDS = 100_000
@@ -75,7 +75,7 @@ def bare_loop(bootstrap: str, topic: str, records: int) -> float:
     from aiokafka import AIOKafkaConsumer, TopicPartition
 
     async def read() -> float:
-        settings = CONSUMER_SETTINGS | {"isolation_level": "read_committed", "auto_offset_reset": "earliest"}
+        settings = FETCH_SETTINGS | {"isolation_level": "read_committed", "auto_offset_reset": "earliest"}
         async with AIOKafkaConsumer(bootstrap_servers=bootstrap, **settings) as consumer:
             consumer.assign([TopicPartition(topic, partition) for partition in range(PARTITIONS)])
             gc.freeze()

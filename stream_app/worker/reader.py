@@ -17,6 +17,12 @@ from stream_app.kafka.reading import LostOffset, assign_at
 from stream_app.kafka.settings import KafkaSettings
 from stream_app.worker.bare_records import BareRecords
 
+FETCH_SETTINGS = {
+    "max_partition_fetch_bytes": 2**20,
+    "fetch_max_bytes": 2**24,
+    "fetch_max_wait_ms": 100,  # A partition that is wanted again waits for the fetch in flight.
+}
+
 _DELIVERY_RECORDS = 32_768
 _WAITING_DELIVERIES = 4
 _HELD_RECORDS = 200_000  # Over all partitions: read, but not yet applied.
@@ -42,13 +48,7 @@ class Delivery(NamedTuple):
 
 
 async def start_reading(kafka: KafkaSettings) -> AIOKafkaConsumer:
-    return await start_consumer(
-        kafka,
-        key_deserializer=BareRecords(kafka.edges),
-        max_partition_fetch_bytes=2**20,
-        fetch_max_bytes=2**24,
-        fetch_max_wait_ms=100,  # A partition that is wanted again waits for the fetch in flight.
-    )
+    return await start_consumer(kafka, key_deserializer=BareRecords(kafka.edges), **FETCH_SETTINGS)
 
 
 class Reader:
