@@ -4,7 +4,7 @@ import json
 import time
 
 import numpy as np
-from confluent_kafka import OFFSET_END, Consumer, TopicPartition
+from confluent_kafka import OFFSET_BEGINNING, Consumer, TopicPartition
 
 from benchmarks.closes import CHANGED, EDGES, WATCHES
 from benchmarks.live import PARTITIONS, send, send_flush, site, wait_until_applied
@@ -27,14 +27,17 @@ def main() -> None:
         producer.flush()
         worker.wait_for(lambda: worker.metric("changes_total") >= 0.99 * WATCHES, "the communities formed")
         consumer = Consumer({"bootstrap.servers": place.bootstrap, "group.id": "timer", "fetch.wait.max.ms": 5})
-        consumer.assign([TopicPartition("lcd.changes", partition, OFFSET_END) for partition in range(PARTITIONS)])
-        consumer.poll(2)
-        delays = []
+        consumer.assign([TopicPartition("lcd.changes", partition, OFFSET_BEGINNING) for partition in range(PARTITIONS)])
+        members = {}
+        while record := consumer.poll(3):
+            members[record.key().decode()] = json.loads(record.value())["members"]
+        delays, before = [], worker.metric("watches_refreshed_total")
         for window in range(WINDOWS + 5):
-            # One of the changed edges takes a watched seed's community a sure new member: a node with no other tie.
+            # Ten of the changed edges tie a new node into a watched community, so that each window has a change.
             ts = START_MS + 10**6 + 1000 * window
             src, dst = rng.integers(nodes, size=(2, CHANGED))
-            src[0], dst[0] = seeds[window], nodes + window
+            hosts = [int(name.removeprefix(PREFIX)) for name in members[f"{PREFIX}{seeds[window]}"][:10]]
+            src[: len(hosts)], dst[: len(hosts)] = hosts, nodes + window
             for line in events_to_json_lines(batch_of(INSERT, src, dst, ts)).splitlines():
                 producer.produce("lcd.edges", line)
             producer.flush()
@@ -46,9 +49,11 @@ def main() -> None:
             delays.append(1000 * (time.perf_counter() - started))
             time.sleep(0.1)
         consumer.close()
+        refreshed = (worker.metric("watches_refreshed_total") - before) / len(delays)
     heading()
     median, worst = np.percentile(delays[5:], [50, 99])
-    plain_figure(f"closing event to published change, {WINDOWS} windows", f"p50 {median:.0f} ms, p99 {worst:.0f} ms")
+    name = f"closing event to published change, {WINDOWS} windows of {refreshed:,.0f} refreshes"
+    plain_figure(name, f"p50 {median:.0f} ms, p99 {worst:.0f} ms")
 
 
 if __name__ == "__main__":

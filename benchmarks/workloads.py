@@ -40,7 +40,7 @@ def heading() -> None:
 
 def figure(name: str, measured: float, baseline: float, unit: str, goal: str = "", *, faster: bool = False) -> None:
     """The ratio is measured / baseline or, with `faster`, the other way up."""
-    ratio = f"{baseline / measured:.1f}x as fast" if faster else f"{measured / baseline:.3g}"
+    ratio = f"{baseline / measured:.3g}x as fast" if faster else f"{measured / baseline:.3g}"
     print(f"| {name} | {_shown(measured)} {unit} | {_shown(baseline)} {unit} | {ratio} | {goal} |", flush=True)
 
 
