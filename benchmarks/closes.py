@@ -10,6 +10,7 @@ from benchmarks.workloads import EDGES_PER_NODE, PREFIX, batch_of, figure, headi
 from lcdcore.events import DELETE, FLUSH, INSERT, Event, EventBatch
 from lcdcore.generators import lfr
 from stream_app.engine import Closed, Engine
+from stream_app.memory import collect_seldom
 from stream_app.messages import Watch
 from stream_app.replay import feed
 from stream_app.settings import Settings
@@ -28,6 +29,7 @@ class Stage:
         self._rng = np.random.default_rng(2)
         self._now = 0
         self.close(batch_of(INSERT, src, dst, 0))
+        collect_seldom()
         self.watch(seeds)
 
     def watch(self, seeds: list[int]) -> None:
@@ -57,9 +59,10 @@ class Stage:
             batch_of(DELETE, self._src[gone], self._dst[gone], self._now), batch_of(INSERT, *new, self._now)
         )
 
-    def all_touched(self) -> tuple[float, Closed]:
+    def all_touched(self) -> list[tuple[float, Closed]]:
+        """Each seed gains an edge to a stranger in one window, and loses it in the next."""
         strangers = self._rng.integers(self._src.max(), size=len(self._seeds))
-        return self.close(batch_of(INSERT, self._seeds, strangers, self._now))
+        return [self.close(batch_of(op, self._seeds, strangers, self._now)) for op in (INSERT, DELETE)]
 
     def no_change(self) -> float:
         self.rest()
@@ -89,7 +92,7 @@ def main() -> None:
         refreshed = median(closed.refreshed for _, closed in few)
         name = f"{CHANGED} changed edges ({refreshed:,} watches refreshed), threads: {threads}"
         figure(f"{name}, against NetworKit", median(ms for ms, _ in few), baseline, "ms", "0.1")
-        every = [stage.all_touched() for _ in range(3)]
+        every = [close for _ in range(5) for close in stage.all_touched()]
         assert all(closed.refreshed == WATCHES for _, closed in every)
         touched[threads] = median(ms for ms, _ in every)
         figure(f"every watch touched, threads: {threads}, against NetworKit", touched[threads], baseline, "ms", "1")

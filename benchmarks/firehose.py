@@ -1,7 +1,6 @@
 """The real worker, from Kafka to a durable graph, beside two programs that only read the same records."""
 
 import asyncio
-import gc
 import multiprocessing
 import os
 import tempfile
@@ -16,6 +15,7 @@ import numpy as np
 from benchmarks.live import PARTITIONS, Site, send, site, status_bytes, wait_until_applied
 from benchmarks.workloads import START_MS, batch_of, churn, figure, heading, plain_figure
 from lcdcore.events import INSERT
+from stream_app.memory import collect_seldom
 from stream_app.worker.reader import FETCH_SETTINGS
 from tests.worker.process import WorkerProcess
 
@@ -78,8 +78,7 @@ def bare_loop(bootstrap: str, topic: str, records: int) -> float:
         settings = FETCH_SETTINGS | {"isolation_level": "read_committed", "auto_offset_reset": "earliest"}
         async with AIOKafkaConsumer(bootstrap_servers=bootstrap, **settings) as consumer:
             consumer.assign([TopicPartition(topic, partition) for partition in range(PARTITIONS)])
-            gc.freeze()
-            gc.set_threshold(100_000)
+            collect_seldom()
             count, started = 0, time.process_time()
             while count < records:
                 count += sum(map(len, (await consumer.getmany(timeout_ms=1000)).values()))

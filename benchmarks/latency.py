@@ -49,6 +49,7 @@ def main() -> None:
             delays.append(1000 * (time.perf_counter() - started))
             time.sleep(0.1)
         consumer.close()
+        producer.close()
         refreshed = (worker.metric("watches_refreshed_total") - before) / len(delays)
     heading()
     median, worst = np.percentile(delays[5:], [50, 99])

@@ -93,11 +93,9 @@ class Search:
         return begin(self.graph.arrays, self.workspace, start, len(seeds), max_size, budget)
 
     def found(self) -> Found:
-        """Return the workspace's members."""
-        size, truncated = _outcome(self.workspace)
-        members = np.empty(size, np.int32)
-        copy_members(self.workspace, members)
-        return Found(members, truncated)
+        """Return the workspace's members. This overwrites its `queue`."""
+        size, truncated = _list_members(self.workspace)
+        return Found(self.workspace.queue[:size].copy(), truncated)
 
     def detect(self, method: Method, seeds: Int32s, others: Int32s | None = None) -> Found:
         """Find the community of `seeds`, going on from `others` if given. Both are `in_order`, and disjoint.
@@ -150,5 +148,6 @@ def searching(graph: Graph) -> Iterator[Search]:
 
 
 @brief_kernel
-def _outcome(w: Workspace) -> tuple[int, bool]:
+def _list_members(w: Workspace) -> tuple[int, bool]:
+    copy_members(w, w.queue[: w.state[0].size])
     return w.state[0].size, w.state[0].truncated

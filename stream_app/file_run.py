@@ -12,7 +12,7 @@ import msgspec
 from lcdcore.events import EventBatch
 from lcdcore.graph import Graph
 from stream_app.engine import Closed, Engine
-from stream_app.memory import BudgetedAllocator
+from stream_app.memory import BudgetedAllocator, collect_seldom
 from stream_app.messages import WatchState
 from stream_app.replay import feed, finish, latest_time
 from stream_app.resume import Reading, unread
@@ -51,6 +51,7 @@ class FileRun:
     def run(self, path: str, batches: Iterable[EventBatch], emit: Callable[[Closed], None]) -> None:
         """Hand each close to `emit`. A file that the store has seen is taken up where it was left."""
         self._silent = {name: list(map(str, one.seeds)) for name, one in self.engine.roster.definitions().items()}
+        collect_seldom()
         reading = None
         if self._store and path != "-":
             reading, batches = unread(path, batches, self._notes.files)

@@ -1,5 +1,6 @@
 """The `--memory` budget: past it, the large arrays are backed by files, which the kernel may page out."""
 
+import gc
 import mmap
 import os
 import tempfile
@@ -20,6 +21,13 @@ _SMALL = 2**20  # An array under this is not worth a mapping of its own.
 def store_share(budget: int | None) -> int:
     """The bytes of a budget that RocksDB's buffers may take."""
     return 2**25 if budget is None else min(max(budget // 8, 2**22), 2**25)
+
+
+def collect_seldom() -> None:
+    """Call it once a process has loaded. Fetches and closes make short-lived objects by the ten thousand, and each
+    collection that they bring on would stop all threads to walk through every module."""
+    gc.freeze()
+    gc.set_threshold(100_000)
 
 
 class BudgetedAllocator(Allocator):

@@ -1,5 +1,6 @@
 """The watches that an engine serves, and which of them each close has to refresh."""
 
+import threading
 from collections import defaultdict
 from dataclasses import dataclass, field
 
@@ -47,6 +48,7 @@ class Roster:
         self._graph, self._window, self._threads, self._refresh_all = graph, window, threads, refresh_all
         self._tracked: dict[str, Tracked] = {}
         self._reads = ReadIndex(graph)
+        self._recording = threading.Lock()
         # A live watch is either waiting, under the first window that it may report, or served.
         self._waiting: defaultdict[int, set[str]] = defaultdict(set)
         self._waits_for: dict[str, int] = {}
@@ -162,8 +164,7 @@ class Roster:
     def _refresh(self, names: set[str], window: int) -> Closed:
         closed = Closed(window * self._window, (window + 1) * self._window, refreshed=len(names))
         due = [self._tracked[name] for name in sorted(names)]
-        for tracked, (outcome, reads) in zip(due, map_searches(self._graph, _attempt, due, self._threads), strict=True):
-            self._reads.record(tracked.id, reads)
+        for tracked, outcome in zip(due, map_searches(self._graph, self._attempt, due, self._threads), strict=True):
             # Windows that closed while a watch was between two workers are told as one change that spans them.
             start = min(self._unreported_from.pop(tracked.id, closed.window_start), closed.window_start)
             if isinstance(outcome, Exception):
@@ -181,14 +182,18 @@ class Roster:
                 closed.updates.append(update)
         return closed
 
-
-def _attempt(search: Search, tracked: Tracked) -> tuple[Refresh | Exception, Reads]:
-    assert tracked.definition is not None
-    try:
-        tracked.plan = tracked.plan or plan_of(tracked.definition)
-        return refresh(search, tracked.plan, tracked.track), search.take_reads()
-    except (MemoryError, OSError):
-        raise
-    except Exception as error:  # One bad watch must not stop the rest.
-        search.take_reads()
-        return error, _EVERYTHING
+    def _attempt(self, search: Search, tracked: Tracked) -> Refresh | Exception:
+        assert tracked.definition is not None
+        outcome: Refresh | Exception
+        try:
+            tracked.plan = tracked.plan or plan_of(tracked.definition)
+            outcome = refresh(search, tracked.plan, tracked.track)
+        except (MemoryError, OSError):
+            raise
+        except Exception as error:  # One bad watch must not stop the rest.
+            outcome = error
+        reads = search.take_reads()
+        # Here the reads are still in the cache, and the other threads have kernels to run meanwhile.
+        with self._recording:
+            self._reads.record(tracked.id, _EVERYTHING if isinstance(outcome, Exception) else reads)
+        return outcome

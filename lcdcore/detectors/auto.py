@@ -8,7 +8,7 @@ import math
 
 from lcdcore.adjacency import Adjacency, row
 from lcdcore.arrays import wide
-from lcdcore.detectors import Detector
+from lcdcore.detectors import Detector, OneKernel
 from lcdcore.detectors.auto_order import FAVOURED, FOUND, KEPT, heaviest_tie, mass
 from lcdcore.detectors.auto_sweep import shrink, sweep
 from lcdcore.heap import clear_heap
@@ -150,6 +150,6 @@ def _detect(g: Adjacency, w: Workspace) -> None:
 AUTO = Detector(
     summary="Grows along ties that are in many triangles, and stops at the first clear boundary. Nothing to tune.",
     source="lcdstream",
-    run=lambda g, w, _: _detect(g, w),
+    run=OneKernel(_detect),
     weighted=True,
 )

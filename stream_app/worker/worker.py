@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import gc
 import random
 import time
 from collections.abc import Callable
@@ -19,6 +18,7 @@ from stream_app.kafka.connection import closing, start_admin
 from stream_app.kafka.metadata import describe
 from stream_app.kafka.topics import ensure_topics, topic_warnings
 from stream_app.logs import log
+from stream_app.memory import collect_seldom
 from stream_app.metrics import Metrics
 from stream_app.store.store import Store
 from stream_app.web.hosting import serving
@@ -155,9 +155,7 @@ class Worker:
         self.replica = await self.compute(Replica, self.options, store, self.metrics, self.topology.lanes)
         graph = self._graph = self.replica.engine.graph
         log.info("loaded %d nodes and %d edges from %s", graph.node_count, graph.edge_count, self.options.state)
-        # A fetch makes tens of thousands of short-lived records, and each would bring the next collection nearer.
-        gc.freeze()
-        gc.set_threshold(100_000)
+        collect_seldom()
 
     async def _serve(self) -> None:
         pause, reminded = _FIRST_PAUSE_SECONDS, 0.0
