@@ -31,6 +31,7 @@ class Ingest(NamedTuple):
     """Bytes for each edge inserted, above the idle worker's, at the end. `peak` is the most there ever was."""
     peak: float
     stored: float
+    idle: int
 
 
 def cpu_seconds(pid: int) -> float:
@@ -59,7 +60,7 @@ def ingest(place: Site, prefix: str, edges: int) -> Ingest:
         resident, peak = ((status_bytes(worker.pid, field) - idle) / edges for field in ("VmRSS", "VmHWM"))
         stored = worker.metric("store_size_bytes") / edges
         worker.kill()
-    return Ingest(events, cpu / events * 1e6, seconds, resident, peak, stored)
+    return Ingest(events, cpu / events * 1e6, seconds, resident, peak, stored, idle)
 
 
 def seconds_to_hold(place: Site, prefix: str, state: str, events: int = 0) -> float:
@@ -137,6 +138,7 @@ def main() -> None:
         )
         plain_figure("events a second, ten million edges", f"{large.events / large.seconds:,.0f}")
         plain_figure("resident memory for each edge", f"{large.resident:.0f} bytes (peak {large.peak:.0f})", "64")
+        plain_figure("resident memory of the idle worker", f"{large.idle / 2**20:.0f} MiB")
         plain_figure("disk for each edge", f"{large.stored:.0f} bytes")
         after_kill, after_stop = seconds_to_hold(place, "large", "large"), seconds_to_hold(place, "large", "large")
         first = seconds_to_hold(place, "large", "empty", large.events + 1)

@@ -7,8 +7,9 @@ from collections.abc import Callable
 import numpy as np
 
 import lcdcore
-from benchmarks.workloads import EDGES_PER_NODE, figure, heading
+from benchmarks.workloads import EDGES_PER_NODE, churn, figure, heading
 from lcdcore.generators import lfr
+from stream_app.memory import BudgetedAllocator
 
 ROUNDS = 3
 
@@ -79,6 +80,16 @@ def hub_insert(degree: int) -> float:
     return min(rounds)
 
 
+def bytes_for_each_edge(weight: float, expiring: bool) -> float:
+    """All that the arrays have reserved for a million edges, which is more than is resident."""
+    allocator = BudgetedAllocator()
+    graph = lcdcore.Graph(allocator=allocator)
+    for events in churn(10**6, deleted=0):
+        events.weight.fill(weight)
+        graph.apply(events, events.ts if expiring else None)
+    return allocator.in_memory / graph.edge_count
+
+
 def main() -> None:
     gc.disable()  # It would only slow the baseline.
     insert_then_delete(lcdcore.Graph, 20_000)
@@ -90,6 +101,11 @@ def main() -> None:
     figure("`delete_many`, a fifth of them, against dicts", ours[1], theirs[1], "µs", "8x", faster=True)
     figure("`insert_many`, ten million edges against one million", large[0], ours[0], "µs")
     figure("an insert at a hub, degree 1,000,000 against 100,000", hub_insert(10**6), hub_insert(10**5), "µs", "not 10")
+    plain = bytes_for_each_edge(1, False)
+    for name, weight, expiring in (("weights", 2, False), ("a TTL", 1, True), ("both", 2, True)):
+        figure(
+            f"arrays for each edge with {name}, against neither", bytes_for_each_edge(weight, expiring), plain, "bytes"
+        )
 
 
 if __name__ == "__main__":

@@ -3,8 +3,10 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain, pairwise
+from itertools import chain, islice, repeat
 from typing import Any
+
+import numpy as np
 
 from lcdcore.arrays import Int32s
 from lcdcore.bulk import can_run_in_bulk, detect_each
@@ -78,8 +80,8 @@ def _lone_seeds(graph: Graph, requests: list[list[Any]]) -> Int32s | None:
 def _in_bulk(graph: Graph, method: Method, seeds: Int32s, threads: int | None) -> list[Community]:
     def find(search: Search, some: Int32s) -> list[Community]:
         members, bounds, truncated = detect_each(search, method, some)
-        names = graph.names_of(members)
-        sets = [frozenset(names[start:stop]) for start, stop in pairwise(bounds.tolist())]
+        names = iter(graph.names_of(members))
+        sets = map(frozenset, map(islice, repeat(names), np.diff(bounds).tolist()))
         return list(map(Community, sets, truncated.astype(bool).tolist()))
 
     step = _BULK_SHARE if threads == 1 else min(len(seeds) // _BULK_FROM, _BULK_SHARE)

@@ -12,14 +12,14 @@ from lcdcore.detectors import Detector, OneKernel
 from lcdcore.detectors.clique_search import Candidates, counted, heaviest_clique
 from lcdcore.detectors.lookahead import prefetch_row
 from lcdcore.heap import clear_heap, pop, push_up
-from lcdcore.jit import allocating_kernel, inlined, kernel
+from lcdcore.jit import allocating_kernel, inlined
 from lcdcore.workspace import Workspace, add_member, find_cell
 
 # The matrix of ties among this many takes 2 MB.
 _MOST_CANDIDATES = 4096
 
 
-@kernel
+@inlined
 def _rank(g: Adjacency, w: Workspace, allowance: int) -> tuple[int, int, float]:
     """Queue the common neighbours by falling support towards the members, as many as `allowance` can match up.
 
@@ -58,7 +58,7 @@ def _tie_up(c: Candidates, u: int, v: int) -> None:
     c.ties[v, u >> 6] |= 1 << (u & 63)
 
 
-@kernel
+@inlined
 def _match_up(g: Adjacency, w: Workspace, c: Candidates) -> None:
     for rank in range(len(c.node)):
         cell = w.cells[w.queue[rank]]
@@ -75,7 +75,7 @@ def _match_up(g: Adjacency, w: Workspace, c: Candidates) -> None:
                     _tie_up(c, rank, w.cells[other].link - 1)
 
 
-@kernel
+@inlined
 def _join_best(g: Adjacency, w: Workspace, c: Candidates, allowance: int) -> None:
     state = w.state[0]
     size, work = heaviest_clique(g, c, allowance)

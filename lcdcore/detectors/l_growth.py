@@ -7,7 +7,7 @@ import math
 
 from lcdcore.adjacency import Adjacency, row
 from lcdcore.detectors.shortlist import join, new_shortlist, redraw, wins_tie
-from lcdcore.jit import inlined, kernel
+from lcdcore.jit import inlined
 from lcdcore.workspace import Workspace, find_cell, spend
 
 
@@ -44,7 +44,7 @@ def _best_addition(w: Workspace, length: int, boundary: int, denser_only: bool) 
     return best
 
 
-@kernel
+@inlined
 def grow_by_l(g: Adjacency, w: Workspace, denser_only: bool) -> int:
     """Add the node that raises L most, until none does. Return the size of the boundary.
 
