@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import BinaryIO
 
 import msgspec
@@ -82,10 +83,15 @@ class Database:
 
     def __init__(self, directory: Path, *, writable: bool, memory: int | None = None) -> None:
         self.directory = directory
+        self._links: TemporaryDirectory[str] | None = None
         access = AccessType.read_write() if writable else AccessType.read_only(False)
         with explained(directory):
             self._sealed = self._read_seal()
-            self._db = Rdict(str(directory / DATABASE), _options(store_share(memory)), {}, access)
+            path = directory / DATABASE
+            if not writable and path.is_dir() and not os.access(path, os.W_OK):
+                self._links = _linked(path)
+                path = Path(self._links.name)
+            self._db = Rdict(str(path), _options(store_share(memory)), {}, access)
 
     def __enter__(self) -> "Database":
         return self
@@ -98,6 +104,8 @@ class Database:
             self._db.close()
         except Exception:  # All commits were synced. What fails here is a flush, as on a full or read-only disk.
             pass
+        if self._links:
+            self._links.cleanup()
 
     def head(self) -> Head | None:
         with explained(self.directory):
@@ -164,6 +172,15 @@ class Database:
             file.flush()
             os.fsync(file.fileno())
         draft.replace(self.directory / SEAL)
+
+
+def _linked(database: Path) -> "TemporaryDirectory[str]":
+    """rocksdict writes its settings file even when it only reads, so a read-only backup is opened through links."""
+    links = TemporaryDirectory()
+    for path in database.resolve().iterdir():
+        if path.suffix != ".json":
+            Path(links.name, path.name).symlink_to(path)
+    return links
 
 
 def _options(memory: int) -> Options:

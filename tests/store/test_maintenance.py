@@ -1,6 +1,8 @@
 """Damage, backups and `verify`."""
 
+import os
 import shutil
+import subprocess
 import threading
 
 import pytest
@@ -11,7 +13,7 @@ from stream_app.replay import feed
 from stream_app.settings import Settings
 from stream_app.store.maintenance import copy_store, verify
 from stream_app.store.store import Store
-from tests.commands import lcdstream
+from tests.commands import LCDSTREAM, lcdstream
 from tests.graphs import clique
 from tests.streams import in_batches, inserts, random_log, updates_of
 
@@ -112,6 +114,15 @@ def test_backup_restore_and_verify_from_the_command_line(crashed, tmp_path):
     lcdstream("backup", "--state", crashed[0], tmp_path / "backup")
     lcdstream("restore", tmp_path / "backup", "--state", tmp_path / "state")
     assert f"{len(crashed[1]):,} edges" in lcdstream("verify", "--state", tmp_path / "state").stdout
+    assert load(tmp_path / "state") == crashed[1]
+
+
+def test_a_read_only_backup_can_be_restored(crashed, tmp_path):
+    copy_store(crashed[0], tmp_path / "backup")
+    subprocess.run(["chmod", "-R", "a-w", tmp_path / "backup"], check=True)
+    bound_by_permissions = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
+    restore = ["restore", tmp_path / "backup", "--state", tmp_path / "state"]
+    subprocess.run([*bound_by_permissions, *LCDSTREAM, *restore], check=True)
     assert load(tmp_path / "state") == crashed[1]
 
 
