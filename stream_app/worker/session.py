@@ -28,7 +28,7 @@ _TAKEN_AT_ONCE = 16
 
 
 async def run_session(worker: "Worker", connected: Callable[[], None]) -> None:
-    """Return once the worker has finished a stop, or has lost its place in a topic: the next session finds out why."""
+    """Return once the worker has finished a stop, or has lost its place in a topic; reconnecting shows why."""
     kafka = worker.options.kafka
     async with contextlib.AsyncExitStack() as stack:
 
