@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import lcdcore
+from harness.datasets import data_file, rows
+from harness.networkit_peers import PEERS, peer_graph
 from lcdcore.detectors import ALGORITHMS, detector
 from lcdcore.generators import lfr
 from stream_app.evaluation.static import choose_seeds, score_detectors
-from tests.datasets import data_file, rows
-from tests.detectors.reference_small_cliques_networkit import PEERS, peer_graph
 
 # No constant of `auto` was chosen on the LFR graphs or the samples that this number draws.
 RANDOM_SEED = 2026

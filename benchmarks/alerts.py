@@ -3,28 +3,14 @@
 Run `python -m benchmarks.alerts`. Nothing here is timed, so the figures are the same on any machine.
 """
 
-import random
 import sys
-import tempfile
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from pathlib import Path
-from typing import Any, NamedTuple
 
-from lcdcore.events import EventBatch
-from lcdcore.generators import dynamic_lfr
-from stream_app.engine import Engine
-from stream_app.evaluation.stream import SCORED_TYPES, Known, StreamScore, score_stream
-from stream_app.files.events import read_events
-from stream_app.files.options import FileOptions
-from stream_app.generated import Manifest, read_generated, write_generated
-from stream_app.settings import Settings
-from stream_app.watches import WatchDefaults
-from tests.datasets import DATA
+from harness.datasets import DATA
+from harness.streams import EVERY_CHANGE, generated, school
+from stream_app.engine.watches import WatchDefaults
+from stream_app.evaluation.stream import SCORED_TYPES
 
-MINUTE = 60_000
-NODES = 5000
-EVERY_CHANGE = "merge-split,birth-death,switch,expand-contract"
 # The tracker's rules were worked out on other generator seeds than these.
 NOISE_SEED, CHANGE_SEEDS, LONG_SEED = 101, (105, 106), 104
 
@@ -35,40 +21,6 @@ METHODS = {
     "`fresh`, `alg-p`": WatchDefaults("alg-p", "fresh"),
     "`warm`, `alg-p`": WatchDefaults("alg-p", "warm"),
 }
-
-
-class Stream(NamedTuple):
-    settings: Settings
-    batches: list[EventBatch]
-    seeds: list[str]
-    known: Known
-
-    def score(self, method: WatchDefaults) -> StreamScore:
-        return score_stream(Engine(self.settings), self.batches, self.seeds, self.known, method)
-
-
-def school(repeat: Any = "replace") -> Stream:
-    classes = defaultdict(list)
-    for line in (DATA / "temporal" / "metadata_primaryschool.txt").read_text().splitlines():
-        person, group, _ = line.split()
-        if group[0].isdigit():  # The others are teachers.
-            classes[group].append(person)
-    path = str(DATA / "temporal" / "primaryschool.csv.gz")
-    batches = list(read_events(path, FileOptions(columns=("time", "src", "dst"))))
-    pupils = sorted(pupil for group in classes.values() for pupil in group)
-    return Stream(Settings(30 * MINUTE, 240 * MINUTE, repeat), batches, pupils, Known.fixed(classes.values()))
-
-
-def generated(change: str, windows: int, watches: int, seed: int, nodes: int = NODES, **more: Any) -> Stream:
-    """A stream in which 5% of the edges are rewired in each window, with a random sample of its nodes as seeds."""
-    steps = dynamic_lfr(nodes, windows=windows, change=change, seed=seed, **{"rewire": 0.05, **more})
-    manifest = Manifest(dynamic=True, edges="edges.jsonl", windows=windows, window_ms=MINUTE, prefix="", settings={})
-    with tempfile.TemporaryDirectory() as folder:
-        write_generated(Path(folder), manifest, steps)
-        files = read_generated(folder)
-        batches = list(read_events(str(files.edges_path), FileOptions()))
-        known = Known(list(files.truths()), files.changes())
-    return Stream(Settings(MINUTE), batches, list(map(str, random.Random(seed).sample(range(nodes), watches))), known)
 
 
 def print_school() -> None:

@@ -12,8 +12,8 @@ import numpy as np
 
 from benchmarks.live import status_bytes
 from benchmarks.workloads import BATCH, EVENTS_PER_MS, PREFIX, START_MS, batch_of, churn, figure, heading, plain_figure
-from lcdcore.events import INSERT
-from stream_app.event_text import events_to_json_lines
+from lcdcore.graph.events import INSERT
+from stream_app.wire.encoding import events_to_json_lines
 
 REPLAY = [sys.executable, "-m", "stream_app", "replay"]
 DATA_LIMIT = 10**9

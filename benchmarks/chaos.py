@@ -17,13 +17,13 @@ from pathlib import Path
 import click
 
 from deploy.broker import Broker
+from harness.worker.checker import check_run, settle
+from harness.worker.process import wait_for
+from harness.worker.rig import LANES, SESSION_SECONDS, Rig
+from harness.worker.sabotage import KILLS
+from harness.worker.story import FLAGS
 from stream_app.kafka.settings import KafkaSettings
 from stream_app.store.maintenance import copy_store
-from tests.worker.checker import check_run, settle
-from tests.worker.process import wait_for
-from tests.worker.rig import LANES, SESSION_SECONDS, Rig
-from tests.worker.sabotage import KILLS
-from tests.worker.story import FLAGS
 
 NAMES = ("a", "b", "c")
 WINDOW_SECONDS = 0.1

@@ -7,15 +7,15 @@ from statistics import median
 import numpy as np
 
 from benchmarks.workloads import EDGES_PER_NODE, PREFIX, batch_of, figure, heading, plain_figure
-from lcdcore.events import DELETE, FLUSH, INSERT, Event, EventBatch
+from harness.networkit_peers import peer_graph
 from lcdcore.generators import lfr
-from stream_app.engine import Closed, Engine
-from stream_app.memory import collect_seldom
-from stream_app.messages import Watch
-from stream_app.replay import feed
-from stream_app.settings import Settings
-from stream_app.watches import resolve
-from tests.detectors.reference_small_cliques_networkit import peer_graph
+from lcdcore.graph.events import DELETE, FLUSH, INSERT, Event, EventBatch
+from stream_app.engine.engine import Closed, Engine
+from stream_app.engine.feeding import feed
+from stream_app.engine.settings import Settings
+from stream_app.engine.watches import resolve
+from stream_app.store.memory import collect_seldom
+from stream_app.wire.messages import Watch
 
 EDGES, WATCHES, CHANGED = 10**7, 10_000, 100
 

@@ -12,10 +12,10 @@ from functools import partial
 import numpy as np
 
 import lcdcore
-from lcdcore.arrays import Int64s
+from harness.datasets import data_file
+from harness.networkit_peers import NO_LIMITS, PEERS, peer_graph
+from lcdcore.compiled.arrays import Int64s
 from lcdcore.generators import lfr
-from tests.datasets import data_file
-from tests.detectors.reference_small_cliques_networkit import NO_LIMITS, PEERS, peer_graph
 
 SEEDS = 1000
 # NetworKit takes seeds until this many seconds have gone, and we take the same ones.

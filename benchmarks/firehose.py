@@ -14,10 +14,10 @@ import numpy as np
 
 from benchmarks.live import PARTITIONS, Site, send, site, status_bytes, wait_until_applied
 from benchmarks.workloads import START_MS, batch_of, churn, figure, heading, plain_figure
-from lcdcore.events import INSERT
-from stream_app.memory import collect_seldom
-from stream_app.worker.reader import FETCH_SETTINGS
-from tests.worker.process import WorkerProcess
+from harness.worker.process import WorkerProcess
+from lcdcore.graph.events import INSERT
+from stream_app.store.memory import collect_seldom
+from stream_app.worker.input.reader import FETCH_SETTINGS
 
 FAUST_RECORDS = 100_000
 ROUNDS = 3

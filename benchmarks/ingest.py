@@ -9,7 +9,7 @@ import numpy as np
 import lcdcore
 from benchmarks.workloads import EDGES_PER_NODE, churn, figure, heading
 from lcdcore.generators import lfr
-from stream_app.memory import BudgetedAllocator
+from stream_app.store.memory import BudgetedAllocator
 
 ROUNDS = 3
 

@@ -11,9 +11,9 @@ from pathlib import Path
 from confluent_kafka import Producer
 
 from deploy.broker import Broker
-from lcdcore.events import EventBatch
-from stream_app.event_text import events_to_json_lines
-from tests.worker.process import WorkerProcess
+from harness.worker.process import WorkerProcess
+from lcdcore.graph.events import EventBatch
+from stream_app.wire.encoding import events_to_json_lines
 
 PARTITIONS = 3
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lcdcore.arrays import Int64s
-from lcdcore.events import DELETE, INSERT, EventBatch
+from lcdcore.compiled.arrays import Int64s
 from lcdcore.generators import lfr
 from lcdcore.generators.dynamic import named
+from lcdcore.graph.events import DELETE, INSERT, EventBatch
 
 PREFIX = "user"
 EDGES_PER_NODE = 10

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from lcdcore.arrays import Int32s
-from lcdcore.bulk import can_run_in_bulk, detect_each
-from lcdcore.detectors import DEFAULT_ALGORITHM
-from lcdcore.errors import RequestError
+from lcdcore.compiled.arrays import Int32s
+from lcdcore.detectors import DEFAULT_ALGORITHM, method_of
 from lcdcore.graph import Graph
-from lcdcore.names import Name, node_name, pack
-from lcdcore.parallel import map_searches
-from lcdcore.search import DEFAULT_MAX_SIZE, Method, Search
+from lcdcore.graph.names import Name, distinct_names, pack
+from lcdcore.search.bulk import can_run_in_bulk, detect_each
+from lcdcore.search.method import DEFAULT_MAX_SIZE, Method
+from lcdcore.search.parallel import map_searches
+from lcdcore.search.search import Search
 
 _BULK_FROM = 16  # Fewer seeds do not repay the compiling of a loop.
 _BULK_SHARE = 256
@@ -50,7 +50,7 @@ def detect_many(
     **options: Any,
 ) -> list[Community]:
     """Return what `detect` would for each set of seeds, working on `threads` threads (by default, one a core)."""
-    method = Method.of(algorithm, options, max_size)
+    method = method_of(algorithm, options, max_size)
     requests = [seeds if type(seeds) is list else distinct_names(seeds) for seeds in seed_sets]
     with graph.lock:
         lone = _lone_seeds(graph, requests) if len(requests) >= _BULK_FROM and can_run_in_bulk(method) else None
@@ -87,9 +87,3 @@ def _in_bulk(graph: Graph, method: Method, seeds: Int32s, threads: int | None) -
     step = _BULK_SHARE if threads == 1 else min(len(seeds) // _BULK_FROM, _BULK_SHARE)
     shares = map_searches(graph, find, [seeds[start : start + step] for start in range(0, len(seeds), step)], threads)
     return list(chain.from_iterable(shares))
-
-
-def distinct_names(nodes: Iterable[Name]) -> list[str]:
-    if isinstance(nodes, str | bytes) or not isinstance(nodes, Iterable):
-        raise RequestError(f"expected a list of node ids, such as [{nodes!r:.60}]")
-    return list(dict.fromkeys(map(node_name, nodes)))

@@ -1,5 +1,6 @@
 """Named, checked settings of detectors and trackers."""
 
+import contextlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -37,11 +38,25 @@ class Option:
     def check(self, value: Any) -> Any:
         if value is None:
             return self.default
+        if self.kind is int and isinstance(value, float) and value.is_integer():
+            value = int(value)
         family = {int: Integral, float: Real}.get(self.kind, self.kind)
         fits = isinstance(value, family) and isinstance(value, bool) == (self.kind is bool)
         if not (fits and (value in self.choices if self.choices else self.low <= value <= self.high)):
             raise RequestError(f"the option {self.name} takes {self.allowed}, not {value!r:.60}")
         return self.kind(value)
+
+
+def parse_setting(pair: str) -> tuple[str, Any]:
+    """Read `name=value` as a person types it. The value is a number, true, false, or else text."""
+    name, _, text = (part.strip() for part in pair.partition("="))
+    if not (name and text):
+        raise RequestError(f"{pair!r:.80} is not NAME=VALUE")
+    name = name.replace("-", "_")
+    for number in (int, float):
+        with contextlib.suppress(ValueError):
+            return name, number(text)
+    return name, {"true": True, "false": False}.get(text.lower(), text)
 
 
 def settle(options: Iterable[Option], given: Settings, owner: str) -> dict[str, Any]:

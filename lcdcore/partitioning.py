@@ -9,15 +9,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from lcdcore.adjacency import Adjacency
-from lcdcore.arrays import Floats, Int32s, wide
-from lcdcore.detectors.siwo import MEAN, MEANS, STRENGTH, Rule, grow, peak_support
+from lcdcore.compiled.arrays import Floats, Int32s, as_int64
+from lcdcore.compiled.jit import kernel
+from lcdcore.detectors.siwo.siwo import MEAN, MEANS, STRENGTH, Rule, grow, peak_support
 from lcdcore.errors import RequestError
 from lcdcore.graph import Graph
-from lcdcore.jit import kernel
+from lcdcore.graph.adjacency import Adjacency
 from lcdcore.options import Option
-from lcdcore.search import searching
-from lcdcore.workspace import Workspace, begin, copy_members
+from lcdcore.search.search import searching
+from lcdcore.search.workspace import Workspace, begin, copy_members
 
 _OVERLAP = Option("overlap", bool, False, "Whether a node may be in several communities.")
 _OVERLAP_LIMIT = Option("overlap_limit", int, 3, "The most communities that a node may be in.", low=1, high=10**9)
@@ -96,7 +96,7 @@ def _cover(graph: Graph, nodes: Int32s, rule: Rule, limit: int, max_size: int) -
 @kernel
 def _find_peaks(g: Adjacency, nodes: Int32s, mean: int, peaks: Floats) -> None:
     for node in nodes:
-        peaks[node] = peak_support(g, wide(node), mean)
+        peaks[node] = peak_support(g, as_int64(node), mean)
 
 
 @kernel
@@ -109,7 +109,7 @@ def _search(
     truncated = False
     while done < len(seeds) and 2 * used <= len(members):
         if rule.vacancies[seeds[done]] == limit:
-            begin(g, w, seeds[done : done + 1], wide(1), max_size, wide(2**62))
+            begin(g, w, seeds[done : done + 1], as_int64(1), max_size, as_int64(2**62))
             grow(g, w, rule)
             truncated |= state.truncated
             if state.size > 1:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from lcdcore.arrays import Int64s
+from lcdcore.compiled.arrays import Int64s
 from lcdcore.errors import RequestError
 
 Members: TypeAlias = Set[Hashable]

@@ -18,6 +18,6 @@ class ReadOnlyLocator(UserProvidedCacheLocator):  # type: ignore[misc]
 
     @classmethod
     def from_function(cls, py_func: Any, py_file: str) -> Any:
-        # Only the kernels of lcdcore.jit survive a failed save.
+        # Only the kernels of lcdcore.compiled.jit survive a failed save.
         ours = py_func.__module__.partition(".")[0] in ("lcdcore", "stream_app")
         return super().from_function(py_func, py_file) if ours else None

@@ -14,26 +14,26 @@ import numpy as np
 
 import lcdcore
 from lcdcore.detectors import ALGORITHMS
-from lcdcore.events import DELETE, DELETE_NODE, INSERT, Event, EventBatch
 from lcdcore.generators import dynamic_lfr
+from lcdcore.graph.events import DELETE, DELETE_NODE, INSERT, Event, EventBatch
 from lcdcore.measures import MEASURES
 from lcdcore.options import Option
-from lcdcore.search import DEFAULT_MAX_SIZE, START
+from lcdcore.search.method import DEFAULT_MAX_SIZE, START
 from lcdcore.trackers import TRACKERS, Plan
-from stream_app.decode import decode_edges
-from stream_app.engine import Engine
+from stream_app.engine.engine import Engine
+from stream_app.engine.feeding import feed
+from stream_app.engine.settings import Settings
+from stream_app.engine.watches import resolve
 from stream_app.errors import LcdstreamError
-from stream_app.event_text import TABLE_HEADER, event_rows, events_to_json_lines
 from stream_app.files.events import read_events
 from stream_app.files.graphs import load_graph
 from stream_app.files.options import FileOptions
-from stream_app.messages import Watch
-from stream_app.replay import feed
-from stream_app.settings import Settings
+from stream_app.reporting.terminal import notice
 from stream_app.store.maintenance import verify
 from stream_app.store.store import Store
-from stream_app.terminal import notice
-from stream_app.watches import resolve
+from stream_app.wire.decoding import decode_edges
+from stream_app.wire.encoding import TABLE_HEADER, event_rows, events_to_json_lines
+from stream_app.wire.messages import Watch
 
 _WINDOW = 1000
 _SETTINGS = Settings(_WINDOW, edge_ttl=2 * _WINDOW)

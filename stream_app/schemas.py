@@ -8,10 +8,10 @@ from typing import Any
 import msgspec
 
 from lcdcore.detectors import ALGORITHMS
-from lcdcore.names import MAX_NAME_BYTES
+from lcdcore.graph.names import MAX_NAME_BYTES
 from lcdcore.trackers import TRACKERS
 from stream_app.errors import REJECT_KINDS
-from stream_app.messages import ChangeEvent, EdgeEvent, Reject, Watch, WatchState
+from stream_app.wire.messages import ChangeEvent, EdgeEvent, Reject, Watch, WatchState
 
 MESSAGES = {"edge": EdgeEvent, "watch": Watch, "change": ChangeEvent, "community": WatchState, "reject": Reject}
 

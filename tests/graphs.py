@@ -6,8 +6,8 @@ from collections import defaultdict
 from statistics import mean
 
 import lcdcore
-from lcdcore.names import pack, stable_hashes
-from tests.datasets import rows
+from harness.datasets import rows
+from lcdcore.graph.names import pack, stable_hashes
 
 CLASSICS = ("karate", "dolphins", "polbooks", "football")
 

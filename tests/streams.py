@@ -3,11 +3,11 @@
 import random
 from collections import defaultdict
 
-from lcdcore.events import DELETE, DELETE_NODE, INSERT, Event, EventBatch
-from stream_app.engine import Engine
-from stream_app.messages import Watch
-from stream_app.replay import replay
-from stream_app.watches import resolve
+from lcdcore.graph.events import DELETE, DELETE_NODE, INSERT, Event, EventBatch
+from stream_app.engine.engine import Engine
+from stream_app.engine.feeding import replay
+from stream_app.engine.watches import resolve
+from stream_app.wire.messages import Watch
 
 
 def random_log(seed, count=400, groups=5, size=7, weights=(1.0,), pace=3):

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from lcdcore.arrays import Int64s
-from lcdcore.events import DELETE, INSERT, EventBatch
+from lcdcore.compiled.arrays import Int64s
 from lcdcore.generators.network import Network, scrambled
 from lcdcore.generators.planting import PlantedChange, Planter
 from lcdcore.generators.settings import Dynamics, Settings, check_between, check_whole, parse_changes
 from lcdcore.generators.static import members_by_community
-from lcdcore.names import Names, node_name, pack_integers
+from lcdcore.graph.events import DELETE, INSERT, EventBatch
+from lcdcore.graph.names import Names, node_name, pack_integers
 
 _NO_CHANGE_REWIRE = 0.05
 

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from lcdcore.arrays import Int32s, Int64s
+from lcdcore.compiled.arrays import Int32s, Int64s
 from lcdcore.errors import RequestError
 from lcdcore.generators.sampling import draw_degrees, draw_membership
 from lcdcore.generators.settings import Settings

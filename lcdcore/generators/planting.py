@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.random import Generator
 
-from lcdcore.arrays import Int64s
+from lcdcore.compiled.arrays import Int64s
 from lcdcore.generators.sampling import draw_sizes, graphical, seat
 from lcdcore.generators.settings import Dynamics, Settings
 from lcdcore.generators.static import members_by_community

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from lcdcore.arrays import Floats, Int64s
+from lcdcore.compiled.arrays import Floats, Int64s
 from lcdcore.errors import RequestError
 from lcdcore.generators.settings import Settings
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lcdcore.arrays import Int64s
+from lcdcore.compiled.arrays import Int64s
 from lcdcore.generators.network import Network, scrambled
 from lcdcore.generators.settings import Settings
 

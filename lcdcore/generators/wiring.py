@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcdcore.arrays import Int32s, Int64s, UInt64s
-from lcdcore.jit import inlined, kernel
+from lcdcore.compiled.arrays import Int32s, Int64s, UInt64s
+from lcdcore.compiled.jit import inlined, kernel
 
 FREE = -1
 _PARTNER_TRIES = 12

@@ -10,23 +10,23 @@ from functools import cached_property
 from importlib import import_module
 from typing import Any, NamedTuple
 
-from lcdcore.arrays import Int32s, UInt64s
-from lcdcore.detection import distinct_names
-from lcdcore.detectors import DEFAULT_ALGORITHM
+from lcdcore.compiled.arrays import Int32s, UInt64s
+from lcdcore.detectors import DEFAULT_ALGORITHM, method_of
 from lcdcore.errors import RequestError
-from lcdcore.names import Name, Names, pack_strings, stable_hashes
+from lcdcore.graph.names import Name, Names, distinct_names, pack_strings, stable_hashes
 from lcdcore.options import Option, Settings, settle, unknown
-from lcdcore.search import DEFAULT_MAX_SIZE, Method, Search
+from lcdcore.search.method import DEFAULT_MAX_SIZE, Method
+from lcdcore.search.search import Search
 
 DEFAULT_TRACKER = "steady"
 
 # Each name's module in this package, and the `Tracker` in it.
 TRACKERS = {
-    "steady": "steady.STEADY",
+    "steady": "steady.steady.STEADY",
     "fresh": "fresh.FRESH",
-    "warm": "warm.WARM",
-    "incl": "incl.INCL",
-    "devdynap": "devdynap.DEVDYNAP",
+    "warm": "thesis.warm.WARM",
+    "incl": "thesis.incl.INCL",
+    "devdynap": "thesis.devdynap.DEVDYNAP",
 }
 
 
@@ -101,7 +101,7 @@ class Plan:
         chosen = tracker(tracker_name)
         rest = dict(options or {})
         own = {option.name: rest.pop(option.name) for option in chosen.options if option.name in rest}
-        method = Method.of(chosen.algorithm if algorithm is None else algorithm, rest, max_size)
+        method = method_of(chosen.algorithm if algorithm is None else algorithm, rest, max_size)
         if chosen.resumes and not method.detector.expands:
             raise RequestError(f"{tracker_name} goes on from an earlier community, which {method.algorithm} cannot do")
         names = distinct_names(seeds)
@@ -112,6 +112,6 @@ class Plan:
 def tracker(name: str) -> Tracker:
     if name not in TRACKERS:
         raise unknown("tracker", name, TRACKERS)
-    module, attribute = TRACKERS[name].split(".")
+    module, attribute = TRACKERS[name].rsplit(".", 1)
     found: Tracker = getattr(import_module(f"{__name__}.{module}"), attribute)
     return found

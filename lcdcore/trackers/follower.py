@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lcdcore.arrays import Int32s
-from lcdcore.name_table import look_up
-from lcdcore.names import pack_strings, stable_hashes
-from lcdcore.search import Search
+from lcdcore.compiled.arrays import Int32s
+from lcdcore.graph.name_table import look_up
+from lcdcore.graph.names import pack_strings, stable_hashes
+from lcdcore.search.search import Search
 from lcdcore.trackers import Candidate, Plan, Previous
-from lcdcore.trackers.evidence import record_ties, regrouping, scores_of, ties_before, ties_now
-from lcdcore.trackers.ties import BOTH, NEW, OLD, Ties, count_ties
+from lcdcore.trackers.changes.edge_counts import BOTH, NEW, OLD, Ties, count_ties
+from lcdcore.trackers.changes.evidence import record_ties, regrouping, scores_of, ties_before, ties_now
 
 MOST_REASONS = 20
 _MOST_RECORDED = 4096  # Nodes whose ties are remembered, shared among a watch's communities.

@@ -1,7 +1,7 @@
 """The tracker with no memory."""
 
-from lcdcore.arrays import Int32s
-from lcdcore.search import Search
+from lcdcore.compiled.arrays import Int32s
+from lcdcore.search.search import Search
 from lcdcore.trackers import Candidate, Plan, Previous, Proposal, Tracker
 
 

@@ -14,8 +14,8 @@ import click
 
 from lcdcore.errors import RequestError
 from stream_app.errors import LcdstreamError
-from stream_app.logs import last_words
-from stream_app.terminal import notice
+from stream_app.reporting.logs import last_words
+from stream_app.reporting.terminal import notice
 
 COMMANDS = (
     "demo",

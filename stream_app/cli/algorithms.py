@@ -37,7 +37,7 @@ def command(as_json: bool) -> None:
 def _catalogue() -> dict[str, list[Entry]]:
     from lcdcore.detectors import ALGORITHMS, DEFAULT_ALGORITHM, detector
     from lcdcore.measures import MEASURES
-    from lcdcore.search import LIMITS, START
+    from lcdcore.search.method import LIMITS, START
     from lcdcore.trackers import DEFAULT_TRACKER, TRACKERS, tracker
 
     return {

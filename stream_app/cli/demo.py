@@ -6,9 +6,10 @@ import sys
 import click
 from click.core import ParameterSource
 
-from stream_app.cli.http_options import HttpOptions, http_options
+from stream_app.cli.http_options import http_options
 from stream_app.cli.options import DURATION, option
-from stream_app.terminal import notice
+from stream_app.reporting.terminal import notice
+from stream_app.web.options import HttpOptions
 
 _HUMAN_PACE_MS = 1500
 _SLOWEST_PACE_MS = 86_400_000
@@ -32,7 +33,7 @@ def command(form: str, keep_running: bool, pace: int | None, story: int, http: H
     """
     from stream_app.demo.show import Show
     from stream_app.demo.story import WATCHED
-    from stream_app.output import print_changes
+    from stream_app.reporting.output import print_changes
 
     if pace is None:
         pace = _HUMAN_PACE_MS if keep_running or sys.stdout.isatty() else 0

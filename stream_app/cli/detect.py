@@ -11,7 +11,7 @@ from stream_app.cli.options import detector_options, option
 from stream_app.errors import InputError
 from stream_app.files.options import FileOptions
 from stream_app.files.report import Report, quoted
-from stream_app.terminal import notice
+from stream_app.reporting.terminal import notice
 
 _USUAL_MEASURES = ("conductance", "density")
 _SHOWN_SEEDS = 10
@@ -48,17 +48,16 @@ def command(
         raise click.UsageError(f"--start {start} contradicts --option start={options['start']}")
 
     import lcdcore
-    from lcdcore.detection import distinct_names
-    from lcdcore.detectors import DEFAULT_ALGORITHM
+    from lcdcore.detectors import DEFAULT_ALGORITHM, method_of
+    from lcdcore.graph.names import distinct_names
     from lcdcore.measures import MEASURES
     from lcdcore.options import unknown
-    from lcdcore.search import Method
     from stream_app.files.graphs import load_graph
 
     # A large file takes a while to read, so the call is checked first.
     algorithm = DEFAULT_ALGORITHM if algorithm is None else algorithm
     names = distinct_names(seeds)
-    Method.of(algorithm, options, max_size).check_seeds(len(names))
+    method_of(algorithm, options, max_size).check_seeds(len(names))
     for name in measures:
         if name not in MEASURES:
             raise unknown("measure", name, MEASURES)

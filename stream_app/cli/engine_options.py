@@ -2,26 +2,11 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from stream_app.cli.options import DURATION, SIZE, combined, detector_options, option
-
-if TYPE_CHECKING:
-    from stream_app.settings import Settings
-    from stream_app.watches import WatchDefaults
-
-
-@dataclass(frozen=True)
-class EngineOptions:
-    settings: "Settings"
-    defaults: "WatchDefaults"
-    threads: int | None
-    memory: int | None
-    max_future: int
-
 
 _declare = combined(
     option("--window", type=DURATION, default="1m", help="The length of a window, in event time."),
@@ -46,9 +31,10 @@ def engine_options(command: Callable[..., None]) -> Callable[..., None]:
     @_declare
     @functools.wraps(command)
     def gather(**given: Any) -> None:
-        from stream_app.messages import Watch
-        from stream_app.settings import Settings
-        from stream_app.watches import WatchDefaults, resolve
+        from stream_app.engine.options import EngineOptions
+        from stream_app.engine.settings import Settings
+        from stream_app.engine.watches import WatchDefaults, resolve
+        from stream_app.wire.messages import Watch
 
         settings = Settings(*map(given.pop, ("window", "edge_ttl", "repeat")))
         defaults = WatchDefaults(*map(given.pop, ("algorithm", "tracker", "options", "max_size")))

@@ -56,10 +56,10 @@ def command(
     """
     from lcdcore.detectors import DEFAULT_ALGORITHM
     from lcdcore.trackers import DEFAULT_TRACKER
+    from stream_app.engine.settings import Settings
+    from stream_app.evaluation.generated import read_generated
     from stream_app.evaluation.report import print_detectors, print_trackers
     from stream_app.evaluation.trial import Trial
-    from stream_app.generated import read_generated
-    from stream_app.settings import Settings
 
     folder = read_generated(path) if Path(path).is_dir() else None
     if (folder is None) == (truth is None):

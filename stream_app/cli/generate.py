@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from stream_app.cli.options import DURATION, option
-from stream_app.terminal import notice
+from stream_app.reporting.terminal import notice
 
 _STREAM_ONLY = ("rate", "rewire", "resize", "rest")
 _DEFAULT_WINDOWS = 10
@@ -70,7 +70,7 @@ def command(
 
     from lcdcore.errors import RequestError
     from lcdcore.generators import dynamic_lfr
-    from stream_app.generated import Manifest, check_unused, write_generated
+    from stream_app.evaluation.generated import Manifest, check_unused, write_generated
 
     if not force:
         check_unused(folder)

@@ -1,40 +1,19 @@
 """The options of the commands that serve HTTP."""
 
 import functools
-import ipaddress
 import os
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import click
 
 from stream_app.cli.options import combined, option
+from stream_app.web.options import HttpOptions
 
 TOKEN_VARIABLE = "LCDSTREAM_HTTP_TOKEN"
 _LONGEST_TOKEN = 4096
-
-
-@dataclass(frozen=True)
-class HttpOptions:
-    host: str
-    port: int
-    token: str | None = field(default=None, repr=False)
-    names: tuple[str, ...] = ()
-    """Host names to answer to when there is no token, beyond `host` and localhost."""
-
-    @property
-    def loopback(self) -> bool:
-        try:
-            return ipaddress.ip_address(self.host).is_loopback
-        except ValueError:
-            return self.host.lower() == "localhost"
-
-    @property
-    def address(self) -> str:
-        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
 
 _declare = combined(

@@ -5,7 +5,9 @@ from typing import Any, TypeVar
 
 import click
 
-from stream_app.units import parse_duration, parse_size
+from lcdcore.errors import RequestError
+from lcdcore.options import parse_setting
+from stream_app.wire.units import parse_duration, parse_size
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -47,20 +49,11 @@ SIZE = _Quantity("size", parse_size)
 def _named_values(_ctx: click.Context, _param: click.Parameter, pairs: tuple[str, ...]) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for pair in pairs:
-        name, equals, text = pair.partition("=")
-        if not (name and equals):
-            raise click.BadParameter(f"{pair!r} is not NAME=VALUE")
-        values[name.replace("-", "_")] = _literal(text)
-    return values
-
-
-def _literal(text: str) -> Any:
-    for number in (int, float):
         try:
-            return number(text)
-        except ValueError:
-            continue
-    return {"true": True, "false": False}.get(text.lower(), text)
+            name, values[name] = parse_setting(pair)
+        except RequestError as error:
+            raise click.BadParameter(str(error)) from None
+    return values
 
 
 detector_options = combined(

@@ -7,8 +7,8 @@ from stream_app.cli.kafka_options import kafka_options
 from stream_app.cli.options import DURATION, option
 from stream_app.files.options import FileOptions
 from stream_app.kafka.settings import KafkaSettings
-from stream_app.terminal import notice
-from stream_app.units import format_instant
+from stream_app.reporting.terminal import notice
+from stream_app.wire.units import format_instant
 
 
 @click.command("produce")

@@ -3,16 +3,17 @@ from typing import TYPE_CHECKING
 
 import click
 
-from stream_app.cli.engine_options import EngineOptions, engine_options
+from stream_app.cli.engine_options import engine_options
 from stream_app.cli.file_options import file_options
 from stream_app.cli.options import option
 from stream_app.errors import BadMessage, InputError, LcdstreamError
 from stream_app.files.options import FileOptions
-from stream_app.terminal import notice
+from stream_app.reporting.terminal import notice
 
 if TYPE_CHECKING:
-    from stream_app.engine import Closed
-    from stream_app.messages import Watch
+    from stream_app.engine.engine import Closed
+    from stream_app.engine.options import EngineOptions
+    from stream_app.wire.messages import Watch
 
 
 @click.command("replay")
@@ -29,7 +30,7 @@ def command(
     watches: str | None,
     state: Path | None,
     report: Path | None,
-    running: EngineOptions,
+    running: "EngineOptions",
     reading: FileOptions,
 ) -> None:
     """Run a file of edge events, and print the changes.
@@ -37,9 +38,9 @@ def command(
     FILE is JSON Lines or a table, perhaps gzipped, or - for standard input. Changes are printed as sentences on a
     terminal, and otherwise as JSON Lines.
     """
-    from stream_app.file_run import FileRun
     from stream_app.files.events import read_events
-    from stream_app.output import print_changes
+    from stream_app.replay.file_run import FileRun
+    from stream_app.reporting.output import print_changes
 
     if not (seeds or watches or state):
         raise click.UsageError("name someone to watch, with --watch SEED or --watches FILE.jsonl")
@@ -68,12 +69,12 @@ def command(
 
 
 def _definitions(
-    seeds: tuple[str, ...], path: str | None, running: EngineOptions, reading: FileOptions
+    seeds: tuple[str, ...], path: str | None, running: "EngineOptions", reading: FileOptions
 ) -> "list[Watch]":
     """The last line for an id wins, as the last record does in a topic."""
+    from stream_app.engine.watches import resolve
     from stream_app.files.watches import read_watches
-    from stream_app.messages import Watch
-    from stream_app.watches import resolve
+    from stream_app.wire.messages import Watch
 
     watches = []
     for number, watch in read_watches(path, reading) if path else ():

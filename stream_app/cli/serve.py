@@ -1,17 +1,22 @@
 """`lcdstream serve`."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
-from stream_app.cli.engine_options import EngineOptions, engine_options
-from stream_app.cli.http_options import HttpOptions, http_options
+from stream_app.cli.engine_options import engine_options
+from stream_app.cli.http_options import http_options
 from stream_app.cli.kafka_options import kafka_options
 from stream_app.cli.options import DURATION, SIZE, log_options, option
 from stream_app.kafka.settings import KafkaSettings
-from stream_app.logs import configure_logging
+from stream_app.reporting.logs import configure_logging
+from stream_app.web.options import HttpOptions
 
 _HOUR_MS = 3_600_000
+
+if TYPE_CHECKING:
+    from stream_app.engine.options import EngineOptions
 
 
 @click.command("serve")
@@ -33,7 +38,7 @@ _HOUR_MS = 3_600_000
 @log_options
 def command(
     state: Path,
-    running: EngineOptions,
+    running: "EngineOptions",
     idle: int,
     http: HttpOptions,
     kafka: KafkaSettings,
@@ -57,7 +62,7 @@ def command(
     if group is not None and not (0 < len(group) <= 249 and group.isprintable()):
         raise click.BadParameter("it takes 1 to 249 printable characters", param_hint="--group")
 
-    from stream_app.worker.host import serve
+    from stream_app.worker.hosting.host import serve
     from stream_app.worker.options import WorkerOptions
 
     configure_logging(log_format, log_level)

@@ -35,7 +35,7 @@ def command(watches: tuple[str, ...], only_new: bool, follow: bool, kafka: Kafka
 
 async def _tail(kafka: KafkaSettings, watches: frozenset[str], only_new: bool, follow: bool) -> None:
     from stream_app.kafka.changes import read_changes
-    from stream_app.output import print_changes
+    from stream_app.reporting.output import print_changes
 
     async with contextlib.aclosing(read_changes(kafka, watches, only_new=only_new, follow=follow)) as batches:
         async for events in batches:

@@ -10,11 +10,11 @@ from stream_app.cli.kafka_options import kafka_options
 from stream_app.cli.options import detector_options, option
 from stream_app.errors import LcdstreamError
 from stream_app.kafka.settings import KafkaSettings
-from stream_app.terminal import notice, printable
+from stream_app.reporting.terminal import notice, printable
 
 if TYPE_CHECKING:
     from stream_app.kafka.watchlog import WatchLog
-    from stream_app.messages import Watch
+    from stream_app.wire.messages import Watch
 
 
 @click.group("watch")
@@ -35,9 +35,9 @@ def add(seeds: tuple[str, ...], watch_id: str | None, kafka: KafkaSettings, **ch
     """
     import asyncio
 
-    from stream_app.decode import decode_json
-    from stream_app.messages import Watch, encode
-    from stream_app.watches import resolve
+    from stream_app.engine.watches import resolve
+    from stream_app.wire.decoding import decode_json
+    from stream_app.wire.messages import Watch, encode
 
     source = click.get_current_context().get_parameter_source
     given = {name: value for name, value in choices.items() if source(name) is not ParameterSource.DEFAULT}
@@ -66,7 +66,7 @@ def list_watches(kafka: KafkaSettings) -> None:
     """Print the watches, as JSON Lines unless on a terminal."""
     import asyncio
 
-    from stream_app.messages import encode
+    from stream_app.wire.messages import encode
 
     log = asyncio.run(_read(kafka))
     watches = [watch for _, watch in sorted(log.watches.items())]
@@ -95,7 +95,7 @@ async def _read(kafka: KafkaSettings, *, create: bool = False) -> "WatchLog":
 
 def _as_written(watch: "Watch") -> "Watch":
     """Check a watch, but leave out the defaults, since a worker's may differ from those here."""
-    from stream_app.watches import resolve
+    from stream_app.engine.watches import resolve
 
     resolve(watch)
     return watch

@@ -9,17 +9,17 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 
-from stream_app.cli.http_options import HttpOptions
 from stream_app.demo.story import LENGTH, SETTINGS, WATCHED, Story
-from stream_app.engine import Closed, Engine
-from stream_app.messages import ChangeEvent, Watch, encode
-from stream_app.metrics import Metrics
-from stream_app.replay import feed
-from stream_app.terminal import notice
-from stream_app.watches import WatchDefaults, resolve
+from stream_app.engine.engine import Closed, Engine
+from stream_app.engine.feeding import feed
+from stream_app.engine.watches import WatchDefaults, resolve
+from stream_app.reporting.metrics import Metrics
+from stream_app.reporting.terminal import notice
 from stream_app.web.api import Backend
 from stream_app.web.board import Board
 from stream_app.web.hosting import PortInUse, listening
+from stream_app.web.options import HttpOptions
+from stream_app.wire.messages import ChangeEvent, Watch, encode
 
 
 class Show:

@@ -4,8 +4,8 @@ import itertools
 import random
 from collections.abc import Callable
 
-from lcdcore.events import DELETE, INSERT, TICK, Event, EventBatch
-from stream_app.settings import Settings
+from lcdcore.graph.events import DELETE, INSERT, TICK, Event, EventBatch
+from stream_app.engine.settings import Settings
 
 _MINUTE = 60_000
 SETTINGS = Settings(window=_MINUTE, edge_ttl=6 * _MINUTE)

@@ -9,8 +9,8 @@ import msgspec
 
 from stream_app.evaluation.static import DetectorScore
 from stream_app.evaluation.stream import StreamScore
-from stream_app.messages import encode
-from stream_app.terminal import printable
+from stream_app.reporting.terminal import printable
+from stream_app.wire.messages import encode
 
 _LISTS = ("event_types", "changes", "windows")
 

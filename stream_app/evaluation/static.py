@@ -10,8 +10,10 @@ from statistics import fmean
 from typing import Any
 
 import lcdcore
+from lcdcore.detectors import method_of
+from lcdcore.options import parse_setting
 from lcdcore.scores import best_match
-from lcdcore.search import DEFAULT_MAX_SIZE, Method
+from lcdcore.search.method import DEFAULT_MAX_SIZE
 from stream_app.errors import InputError
 
 
@@ -38,19 +40,13 @@ def parse_spec(spec: str) -> tuple[str, dict[str, Any]]:
     algorithm, _, listed = spec.partition(":")
     options: dict[str, Any] = {}
     for item in listed.replace(":", ",").split(",") if listed else ():
-        name, _, text = (part.strip() for part in item.partition("="))
-        if not (name and text):
-            raise InputError(f"in the detector {spec!r:.80}, write each option as name=value, as in tce:start=clique")
-        options[name.replace("-", "_")] = _value(text)
+        try:
+            name, options[name] = parse_setting(item)
+        except lcdcore.RequestError:
+            raise InputError(
+                f"in the detector {spec!r:.80}, write each option as name=value, as in tce:start=clique"
+            ) from None
     return algorithm.strip(), options
-
-
-def _value(text: str) -> Any:
-    try:
-        number = float(text)
-    except ValueError:
-        return {"true": True, "false": False}.get(text.lower(), text)
-    return int(number) if number.is_integer() else number
 
 
 def choose_seeds(
@@ -80,7 +76,7 @@ def score_detectors(
     for _, algorithm, options in requests:
         options.setdefault("max_size", max_size)
         own = {name: value for name, value in options.items() if name != "max_size"}
-        Method.of(algorithm, own, options["max_size"])
+        method_of(algorithm, own, options["max_size"])
     truths = _truths_of(seeds, communities)
     return (_score(graph, truths, seeds, with_gdm, *request) for request in requests)
 

@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from lcdcore.events import EventBatch
+from lcdcore.graph.events import EventBatch
 from lcdcore.scores import best_f1
-from stream_app.engine import Engine
+from stream_app.engine.engine import Engine
+from stream_app.engine.feeding import replay
+from stream_app.engine.watches import WatchDefaults, resolve
 from stream_app.errors import LcdstreamError
-from stream_app.generated import Change, Truth
-from stream_app.messages import ChangeEvent, Watch
-from stream_app.replay import replay
-from stream_app.watches import WatchDefaults, resolve
+from stream_app.evaluation.generated import Change, Truth
+from stream_app.wire.messages import ChangeEvent, Watch
 
 SCORED_TYPES = ("merged", "split", "dissolved", "moved")
 DEFAULT_WITHIN = 2

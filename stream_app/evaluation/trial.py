@@ -4,19 +4,19 @@ import random
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from lcdcore.events import EventBatch
-from stream_app.engine import Engine
+from lcdcore.graph.events import EventBatch
+from stream_app.engine.engine import Engine
+from stream_app.engine.settings import Settings
+from stream_app.engine.watches import WatchDefaults, resolve
 from stream_app.errors import InputError
+from stream_app.evaluation.generated import Generated
 from stream_app.evaluation.static import DetectorScore, choose_seeds, parse_spec, score_detectors
 from stream_app.evaluation.stream import Known, StreamScore, score_stream
 from stream_app.files.events import read_events
 from stream_app.files.graphs import load_graph
 from stream_app.files.options import FileOptions
 from stream_app.files.truth import read_communities
-from stream_app.generated import Generated
-from stream_app.messages import Watch
-from stream_app.settings import Settings
-from stream_app.watches import WatchDefaults, resolve
+from stream_app.wire.messages import Watch
 
 
 @dataclass(frozen=True)

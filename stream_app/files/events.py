@@ -4,13 +4,13 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from lcdcore.events import EventBatch
+from lcdcore.graph.events import EventBatch
 from stream_app.files.json_lines import latest_allowed, read_json_lines
-from stream_app.files.lines import numbered_lines, read_blocks
 from stream_app.files.options import FileOptions
 from stream_app.files.progress import ProgressBar
 from stream_app.files.report import Report
-from stream_app.files.table import read_table
+from stream_app.files.table.reader import read_table
+from stream_app.files.text.lines import numbered_lines, read_blocks
 
 DEFAULT_MAX_FUTURE_MS = 3_600_000
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from lcdcore.events import EventBatch
-from stream_app.decode import NO_TIME, decode_edges
-from stream_app.files.lines import Block, numbered_lines
+from lcdcore.graph.events import EventBatch
 from stream_app.files.report import Report
+from stream_app.files.text.lines import Block, numbered_lines
+from stream_app.wire.decoding import NO_TIME, decode_edges
 
 
 def latest_allowed(max_future_ms: int) -> int:

@@ -9,7 +9,7 @@ from typing import IO
 
 import numpy as np
 
-from lcdcore.events import EventBatch
+from lcdcore.graph.events import EventBatch
 from stream_app.errors import LcdstreamError
 from stream_app.files.progress import ProgressBar
 from stream_app.files.report import Report

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from stream_app.terminal import printable
+from stream_app.reporting.terminal import printable
 
 _PATIENCE = 0.5  # Seconds of work before a bar is worth showing.
 _INTERVAL = 0.1

@@ -1,7 +1,7 @@
 """What a reader tells the user about one file."""
 
 from stream_app.errors import InputError
-from stream_app.terminal import notice
+from stream_app.reporting.terminal import notice
 
 SHOWN_LINES = 20
 

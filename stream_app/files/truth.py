@@ -1,7 +1,7 @@
 """Known communities from a file."""
 
-from stream_app.files.lines import numbered_lines, read_blocks
 from stream_app.files.report import Report
+from stream_app.files.text.lines import numbered_lines, read_blocks
 
 _LONGEST_COMMUNITY_BYTES = 64 * 1024 * 1024
 

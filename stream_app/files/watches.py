@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from stream_app.decode import decode_json
 from stream_app.errors import BadMessage
-from stream_app.files.lines import numbered_lines, read_blocks
 from stream_app.files.options import FileOptions
 from stream_app.files.report import Report
-from stream_app.messages import Watch
+from stream_app.files.text.lines import numbered_lines, read_blocks
+from stream_app.wire.decoding import decode_json
+from stream_app.wire.messages import Watch
 
 
 def read_watches(path: str, options: FileOptions) -> Iterator[tuple[int, Watch]]:

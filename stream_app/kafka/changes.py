@@ -15,8 +15,8 @@ from stream_app.kafka.metadata import Topic
 from stream_app.kafka.reading import assign_at, end_offsets, first_offsets, partitions_of, poll, read_to_end
 from stream_app.kafka.settings import KafkaSettings
 from stream_app.kafka.topics import find_topic
-from stream_app.messages import ChangeEvent
-from stream_app.terminal import notice
+from stream_app.reporting.terminal import notice
+from stream_app.wire.messages import ChangeEvent
 
 _POLL_MS = 500
 _CHECK_SECONDS = 3.0

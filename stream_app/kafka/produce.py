@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from aiokafka import AIOKafkaProducer
 from aiokafka.producer.message_accumulator import BatchBuilder
 
-from lcdcore.events import EventBatch
+from lcdcore.graph.events import EventBatch
 from stream_app.errors import LcdstreamError
 from stream_app.kafka.connection import answered, closing, start_admin, start_producer
 from stream_app.kafka.routing import Records, Router

@@ -14,9 +14,9 @@ from zlib import crc32
 
 from msgspec import Struct
 
-from lcdcore.events import DELETE, DELETE_NODE, FLUSH, INSERT, OP_NAMES, TICK, EventBatch
-from stream_app.messages import encode
-from stream_app.units import EARLIEST_MS
+from lcdcore.graph.events import DELETE, DELETE_NODE, FLUSH, INSERT, OP_NAMES, TICK, EventBatch
+from stream_app.wire.messages import encode
+from stream_app.wire.units import EARLIEST_MS
 
 Records: TypeAlias = list[tuple[bytes | None, bytes]]  # Keys and values, for one partition.
 

@@ -8,13 +8,13 @@ import msgspec
 from aiokafka import AIOKafkaProducer, ConsumerRecord
 from aiokafka.partitioner import murmur2
 
-from stream_app.decode import decode_json
 from stream_app.errors import BadMessage
 from stream_app.kafka.connection import answered
 from stream_app.kafka.metadata import Topic
 from stream_app.kafka.reading import partitions_of, read_from_start
 from stream_app.kafka.settings import KafkaSettings
-from stream_app.messages import Watch, encode
+from stream_app.wire.decoding import decode_json
+from stream_app.wire.messages import Watch, encode
 
 Check = Callable[[Watch], Watch]
 

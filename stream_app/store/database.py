@@ -22,8 +22,8 @@ from rocksdict import (
 )
 
 from stream_app.errors import LcdstreamError, StoreError
-from stream_app.memory import store_share
 from stream_app.store.format import FORMAT, HEAD_KEY, Head, Versioned
+from stream_app.store.memory import store_share
 
 DATABASE, SEAL, LOCK = "graph", "seal", "lock"
 

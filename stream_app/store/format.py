@@ -11,12 +11,12 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from lcdcore.arrays import Int64s
-from lcdcore.events import EventBatch
-from lcdcore.names import Names, from_lengths
-from lcdcore.rows import EXPIRY
-from lcdcore.snapshot import ExpiryBlock, RowBlock
-from stream_app.settings import Settings
+from lcdcore.compiled.arrays import Int64s
+from lcdcore.graph.events import EventBatch
+from lcdcore.graph.names import Names, from_lengths
+from lcdcore.graph.rows import EXPIRY
+from lcdcore.graph.snapshot import ExpiryBlock, RowBlock
+from stream_app.engine.settings import Settings
 
 FORMAT = 1
 

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 from rocksdict import WriteBatch
 
-from lcdcore.snapshot import first_fault
+from lcdcore.graph.snapshot import first_fault
 from stream_app.errors import InputError
-from stream_app.memory import BudgetedAllocator
 from stream_app.store.database import DATABASE, SEAL, Damaged, Database, explained, holds_store, lock
 from stream_app.store.format import CHUNKS, EXPIRIES, ROWS, STATE_PREFIX, Head
+from stream_app.store.memory import BudgetedAllocator
 from stream_app.store.recovery import read_graph, read_progress, read_states, section
-from stream_app.units import format_instant
+from stream_app.wire.units import format_instant
 
 _ATTEMPTS = 8
 

@@ -4,14 +4,13 @@ from collections.abc import Iterator
 
 import msgspec
 
-from lcdcore.arrays import Allocator
-from lcdcore.events import EventBatch
+from lcdcore.compiled.arrays import Allocator
 from lcdcore.graph import Graph
-from lcdcore.snapshot import Rebuilder
-from stream_app.engine import Progress
-from stream_app.messages import WatchState
-from stream_app.sequencer import Bookmark
-from stream_app.settings import Settings
+from lcdcore.graph.events import EventBatch
+from lcdcore.graph.snapshot import Rebuilder
+from stream_app.engine.engine import Progress
+from stream_app.engine.sequencer import Bookmark
+from stream_app.engine.settings import Settings
 from stream_app.store.database import Damaged, Database, explained
 from stream_app.store.format import (
     CHUNKS,
@@ -25,6 +24,7 @@ from stream_app.store.format import (
     unpack_expiries,
     unpack_rows,
 )
+from stream_app.wire.messages import WatchState
 
 
 def section(database: Database, head: Head, name: bytes) -> Iterator[tuple[bytes, bytes]]:
@@ -72,7 +72,7 @@ def read_graph(database: Database, head: Head, allocator: Allocator) -> Graph:
         graph.expire(open_window - 1)
     if (totals := (graph.node_count, graph.edge_count, graph.triangle_count)) != head.totals:
         raise Damaged(database.directory, f"its nodes, edges and triangles come to {totals}, not {head.totals}")
-    graph.storage.ledger.outcomes.fill(0)  # The process that first applied these events has counted them.
+    graph.storage.upkeep.outcomes.fill(0)  # The process that first applied these events has counted them.
     return graph
 
 

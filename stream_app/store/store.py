@@ -8,14 +8,12 @@ from typing import Any
 from msgspec.structs import replace
 from rocksdict import WriteBatch
 
-from lcdcore.events import EventBatch
 from lcdcore.graph import Graph
-from lcdcore.snapshot import expiry_blocks, row_blocks
-from stream_app.engine import Engine
+from lcdcore.graph.events import EventBatch
+from lcdcore.graph.snapshot import expiry_blocks, row_blocks
+from stream_app.engine.engine import Engine
+from stream_app.engine.settings import Settings
 from stream_app.errors import InputError
-from stream_app.memory import BudgetedAllocator
-from stream_app.messages import WatchState, encode
-from stream_app.settings import Settings
 from stream_app.store.database import DATABASE, Database, holds_store, lock
 from stream_app.store.format import (
     CHUNKS,
@@ -30,8 +28,10 @@ from stream_app.store.format import (
     pack_expiries,
     pack_rows,
 )
+from stream_app.store.memory import BudgetedAllocator
 from stream_app.store.recovery import read_graph, read_progress, read_states
-from stream_app.units import format_duration
+from stream_app.wire.messages import WatchState, encode
+from stream_app.wire.units import format_duration
 
 FOLD_FLOOR = 100_000
 """Fewer logged events than this are never worth a fold."""
@@ -45,6 +45,7 @@ class Store:
     def __init__(self, directory: Path, settings: Settings, source: Mapping[str, str], memory: int | None = None):
         """`source` names what feeds the store, such as its topic. Like `settings`, it may never change."""
         self._directory, self._memory = directory, memory
+        self._journal: list[EventBatch] = []
         self._watches: set[str] = set()
         wanted = Head(
             FORMAT, window=settings.window, edge_ttl=settings.edge_ttl, repeat=settings.repeat, source=dict(source)
@@ -79,27 +80,29 @@ class Store:
 
     def load(self, threads: int | None = None) -> Engine:
         """Return an engine as of the last checkpoint, with any watches that were saved."""
+        self._journal.clear()
         graph = read_graph(self._database, self._head, BudgetedAllocator(self._memory, self._directory))
-        engine = Engine(self._head.settings, graph, read_progress(self._head), threads=threads)
-        engine.journal = []
+        engine = Engine(
+            self._head.settings, graph, read_progress(self._head), threads=threads, on_applied=self._journal.append
+        )
         for state in read_states(self._database, self._head):
             engine.roster.restore(state, engine.closed_end)
             self._watches.add(state.watch)
         return engine
 
-    def unsaved(self, engine: Engine) -> int:
+    @property
+    def unsaved(self) -> int:
         """How many applied events the next checkpoint will write. They are held in memory until then."""
-        return sum(map(len, engine.journal or ()))
+        return sum(map(len, self._journal))
 
     def checkpoint(
         self, engine: Engine, notes: Mapping[str, Any] | None = None, states: Iterable[WatchState] = ()
     ) -> None:
         """Save the events applied, the engine's progress, `notes` and these watches' states, all or nothing."""
-        assert engine.journal is not None
         graph, head = engine.graph, self._head
         batch = WriteBatch(raw_mode=True)
         chunks = head.chunks
-        for events in _regrouped(engine.journal):
+        for events in _regrouped(self._journal):
             batch.put(block_key(head.generation, CHUNKS, chunks), pack_chunk(events, engine.settings))
             chunks += 1
         for state in states:
@@ -108,14 +111,14 @@ class Store:
         head = replace(
             head,
             chunks=chunks,
-            chunk_events=head.chunk_events + self.unsaved(engine),
+            chunk_events=head.chunk_events + self.unsaved,
             progress=engine.progress(),
             totals=(graph.node_count, graph.edge_count, graph.triangle_count),
             states=len(self._watches),
             notes=head.notes if notes is None else dict(notes),
         )
         self._commit(batch, head)
-        engine.journal.clear()
+        self._journal.clear()
         # A fold costs in proportion to the graph, so it waits for a log in proportion to the graph.
         if head.chunk_events >= max(FOLD_FLOOR, graph.edge_count // 2):
             self.fold(engine)
@@ -127,7 +130,7 @@ class Store:
 
     def fold(self, engine: Engine) -> None:
         """Straight after a checkpoint, replace the snapshot and the log with a new snapshot."""
-        assert not engine.journal
+        assert not self._journal
         generation = self._head.generation + 1
         # Blocks that an interrupted fold left behind must not be taken for part of this one.
         batch = WriteBatch(raw_mode=True)

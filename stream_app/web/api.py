@@ -12,15 +12,15 @@ from aiohttp import web
 from prometheus_client import Counter, Gauge, generate_latest
 
 from lcdcore.graph import Graph
-from stream_app.decode import decode_json
-from stream_app.messages import Watch, encode
-from stream_app.metrics import Metrics
-from stream_app.watches import WatchDefaults, plan_of, resolve
+from stream_app.engine.watches import WatchDefaults, plan_of, resolve
+from stream_app.reporting.metrics import Metrics
 from stream_app.web.board import HISTORY_DEPTH, Board, events_of
 from stream_app.web.page import live_page
 from stream_app.web.queries import Queries
 from stream_app.web.refusal import Refusal
 from stream_app.web.shapes import RecentEvents, Status
+from stream_app.wire.decoding import decode_json
+from stream_app.wire.messages import Watch, encode
 
 PAGE_SIZE, LARGEST_PAGE = 50, 500
 LARGEST_COMMUNITY = 10_000

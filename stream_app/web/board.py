@@ -5,10 +5,10 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from stream_app.messages import ChangeEvent, ChangeType, CommunityState, Watch
 from stream_app.web.history import History
 from stream_app.web.shapes import WatchDetail, WatchPage, WatchSummary
 from stream_app.web.streams import Streams
+from stream_app.wire.messages import ChangeEvent, ChangeType, CommunityState, Watch
 
 HISTORY_BYTES = 64 * 2**20
 HISTORY_DEPTH = 100

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lcdcore.arrays import Int32s, Int64s
+from lcdcore.compiled.arrays import Int32s, Int64s
 from lcdcore.graph import Graph
 from stream_app.web.shapes import Drawing, DrawnNode
 

@@ -8,13 +8,13 @@ from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
 from lcdcore.errors import RequestError
-from stream_app.cli.http_options import HttpOptions
 from stream_app.errors import BadMessage, BrokerError
-from stream_app.logs import log
-from stream_app.messages import encode
+from stream_app.reporting.logs import log
+from stream_app.web.options import HttpOptions
 from stream_app.web.page import live_page
 from stream_app.web.refusal import Refusal
 from stream_app.web.shapes import Problem
+from stream_app.wire.messages import encode
 
 PROBES = ("/healthz", "/readyz", "/metrics")
 

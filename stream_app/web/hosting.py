@@ -11,14 +11,14 @@ from contextlib import asynccontextmanager
 from aiohttp import web
 
 from lcdcore.graph import Graph
-from stream_app.cli.http_options import HttpOptions
+from stream_app.engine.watches import MAX_ID_BYTES, WatchDefaults
 from stream_app.errors import LcdstreamError
 from stream_app.kafka.settings import KafkaSettings
-from stream_app.logs import log
-from stream_app.metrics import Metrics
-from stream_app.watches import MAX_ID_BYTES, WatchDefaults
+from stream_app.reporting.logs import log
+from stream_app.reporting.metrics import Metrics
 from stream_app.web.api import Backend
 from stream_app.web.board import Board
+from stream_app.web.options import HttpOptions
 from stream_app.web.routes import application
 
 _SHUTDOWN_SECONDS = 1.0

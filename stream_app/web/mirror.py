@@ -4,16 +4,16 @@ import asyncio
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
 
+from stream_app.engine.watches import WatchDefaults, resolve
 from stream_app.errors import BrokerError
 from stream_app.kafka.connection import closing, start_admin, start_consumer, start_producer, stop
 from stream_app.kafka.metadata import describe
 from stream_app.kafka.reading import LostOffset, assign_at, end_offsets, first_offsets, partitions_of, poll, read_to_end
 from stream_app.kafka.settings import KafkaSettings
 from stream_app.kafka.watchlog import WatchLog, write_watch
-from stream_app.logs import log
-from stream_app.messages import Watch
-from stream_app.watches import WatchDefaults, resolve
+from stream_app.reporting.logs import log
 from stream_app.web.board import Board
+from stream_app.wire.messages import Watch
 
 _TAIL_OFFSETS = 30_000  # Of the changes, over all partitions, that are read at the start.
 _BATCH = 500

@@ -9,11 +9,11 @@ from typing import Any, TypeVar
 from lcdcore.detection import detect
 from lcdcore.graph import Graph
 from lcdcore.trackers import Plan
-from stream_app.messages import ChangeEvent, CommunityState
 from stream_app.web.board import decoded, main_community
 from stream_app.web.drawing import draw
 from stream_app.web.refusal import Refusal
 from stream_app.web.shapes import Detected, Drawing, WatchDetail
+from stream_app.wire.messages import ChangeEvent, CommunityState
 
 MOST_WAITING = 8
 _WORK_BUDGET = 10_000_000

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import msgspec
 
-from stream_app.engine import Closed, Engine
+from stream_app.engine.engine import Closed, Engine
 from stream_app.errors import InputError
-from stream_app.messages import WatchState, encode
 from stream_app.web.board import HISTORY_DEPTH, Board
 from stream_app.web.drawing import draw
 from stream_app.web.history import History
 from stream_app.web.page import document
+from stream_app.wire.messages import WatchState, encode
 
 MOST_WATCHES = 1000
 _CHANGES_BYTES = 12 * 2**20

@@ -10,13 +10,13 @@ from typing import Any
 import msgspec
 from aiohttp import web
 
-from stream_app.cli.http_options import HttpOptions
-from stream_app.decode import MAX_MESSAGE_BYTES
-from stream_app.messages import Watch
 from stream_app.web import shapes
 from stream_app.web.api import LARGEST_COMMUNITY, LARGEST_PAGE, PAGE_SIZE, Api, Backend, json_response
 from stream_app.web.board import HISTORY_DEPTH
 from stream_app.web.guard import PROBES, add_headers, guard
+from stream_app.web.options import HttpOptions
+from stream_app.wire.decoding import MAX_MESSAGE_BYTES
+from stream_app.wire.messages import Watch
 
 _TEXT = {"type": "string"}
 _TEXTS = {"type": "array", "items": _TEXT}

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
 
-from stream_app.messages import ChangeEvent, ChangeType, CommunityState
+from stream_app.wire.messages import ChangeEvent, ChangeType, CommunityState
 
 
 class WatchSummary(Struct, kw_only=True):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from stream_app.cli.engine_options import EngineOptions
+from stream_app.engine.options import EngineOptions
 from stream_app.kafka.settings import KafkaSettings
 
 

@@ -10,28 +10,28 @@ from typing import Any
 import numpy as np
 from aiokafka import ConsumerRecord
 
-from lcdcore.arrays import Int64s
-from lcdcore.events import TICK, Event, EventBatch
-from stream_app.decode import decode_edges
+from lcdcore.compiled.arrays import Int64s
+from lcdcore.graph.events import TICK, Event, EventBatch
+from stream_app.engine.sequencer import BEFORE_ALL, Bookmark
+from stream_app.engine.tracked import Update
+from stream_app.engine.watches import resolve
 from stream_app.kafka.watchlog import WatchLog, watch_partition
-from stream_app.logs import log
-from stream_app.messages import Reject, WatchState
-from stream_app.metrics import Metrics
-from stream_app.sequencer import BEFORE_ALL, Bookmark
+from stream_app.reporting.logs import log
+from stream_app.reporting.metrics import Metrics
 from stream_app.store.store import Store
-from stream_app.tracked import Update
-from stream_app.watches import resolve
+from stream_app.wire.decoding import decode_edges
+from stream_app.wire.messages import Reject, WatchState
+from stream_app.worker.input.reader import Columns, Delivery
+from stream_app.worker.input.silence import Lull
 from stream_app.worker.options import WorkerOptions
-from stream_app.worker.reader import Columns, Delivery
-from stream_app.worker.rejects import reject
-from stream_app.worker.silence import Lull
+from stream_app.worker.output.rejects import reject
 
 _UNSAVED_EVENTS = 250_000  # The store's journal waits in memory for a checkpoint.
 _TURN_SECONDS = 0.25
 
 
 @dataclass
-class Harvest:
+class BulkResult:
     """What the replica has made since it was last asked. `passed` counts the records done with, by partition."""
 
     updates: dict[int, list[Update]] = field(default_factory=dict)
@@ -57,7 +57,7 @@ class Replica:
         self._log = WatchLog(lambda watch: resolve(watch, options.running.defaults))
         self._lane_of = functools.lru_cache(2**17)(lambda name: watch_partition(name, lanes))
         self._shares: dict[int, _Share] = {}
-        self._harvest = Harvest()
+        self._harvest = BulkResult()
         self._buffered: Counter[int] = Counter()
         self._stamps: dict[int, deque[tuple[Int64s, Int64s]]] = {}
         self._ticks: dict[int, tuple[int, int]] = {}
@@ -66,12 +66,12 @@ class Replica:
         metrics.note_engine(self.engine)
         metrics.store_size.set(store.size())
 
-    def harvest(self) -> Harvest:
-        harvest, self._harvest = self._harvest, Harvest()
+    def result(self) -> BulkResult:
+        result, self._harvest = self._harvest, BulkResult()
         for number, before in self._buffered.items():
             self._buffered[number] = self.engine.sequencer.buffered(number)
-            harvest.passed[number] = before - self._buffered[number]
-        return harvest
+            result.passed[number] = before - self._buffered[number]
+        return result
 
     def recount(self) -> dict[int, int]:
         """Return how many events of each partition wait here, for a new reader to start from."""
@@ -137,7 +137,7 @@ class Replica:
 
     @property
     def must_save(self) -> bool:
-        return self._store.unsaved(self.engine) >= _UNSAVED_EVENTS
+        return self._store.unsaved >= _UNSAVED_EVENTS
 
     def save(self, notes: Mapping[str, Any], last: bool = False) -> None:
         with self._metrics.checkpoint_time.time():

@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
 
+from stream_app.engine.sequencer import BEFORE_ALL
 from stream_app.kafka.connection import closing, start_admin, start_consumer
 from stream_app.kafka.reading import LostOffset, end_offsets, first_offsets, partitions_of
-from stream_app.logs import log
-from stream_app.sequencer import BEFORE_ALL
-from stream_app.units import format_instant
-from stream_app.worker.lane import Lane
-from stream_app.worker.ledger import Page
-from stream_app.worker.publisher import all_of
-from stream_app.worker.reader import Reader, start_reading
-from stream_app.worker.silence import Sighting, Silence
+from stream_app.reporting.logs import log
+from stream_app.wire.units import format_instant
+from stream_app.worker.input.reader import Reader, start_reading
+from stream_app.worker.input.silence import Sighting, Silence
+from stream_app.worker.output.lane import Lane
+from stream_app.worker.output.ledger import Page
+from stream_app.worker.output.publisher import all_of
 
 if TYPE_CHECKING:
     from stream_app.worker.worker import Worker
@@ -197,9 +197,9 @@ class _Session:
             await self._checkpoint()
 
     def _collect(self) -> None:
-        harvest = self._replica.harvest()
-        self._reader.release(harvest.passed)
-        self._publisher.accept(harvest, self._replica.engine.closed_end, self._replica.watch_positions)
+        result = self._replica.result()
+        self._reader.release(result.passed)
+        self._publisher.accept(result, self._replica.engine.closed_end, self._replica.watch_positions)
 
     async def _checkpoint(self, last: bool = False) -> None:
         """The engine rests meanwhile, so the graph that is saved is never ahead of what is published."""

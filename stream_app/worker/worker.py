@@ -11,25 +11,25 @@ from typing import Any, TypeVar
 import faust
 
 from lcdcore.graph import Graph
-from stream_app.cli.http_options import HttpOptions
 from stream_app.errors import BrokerError
 from stream_app.kafka.access import probe
 from stream_app.kafka.connection import closing, start_admin
 from stream_app.kafka.metadata import describe
 from stream_app.kafka.topics import ensure_topics, topic_warnings
-from stream_app.logs import log
-from stream_app.memory import collect_seldom
-from stream_app.metrics import Metrics
+from stream_app.reporting.logs import log
+from stream_app.reporting.metrics import Metrics
+from stream_app.store.memory import collect_seldom
 from stream_app.store.store import Store
 from stream_app.web.hosting import serving
+from stream_app.web.options import HttpOptions
 from stream_app.worker.failures import may_pass
-from stream_app.worker.ledger import Ledger
-from stream_app.worker.membership import Membership
+from stream_app.worker.hosting.membership import Membership
+from stream_app.worker.input.topology import Topology, check_stored
 from stream_app.worker.options import WorkerOptions
-from stream_app.worker.publisher import Publisher
+from stream_app.worker.output.ledger import Ledger
+from stream_app.worker.output.publisher import Publisher
 from stream_app.worker.replica import Replica
 from stream_app.worker.session import run_session
-from stream_app.worker.topology import Topology, check_stored
 
 _Result = TypeVar("_Result")
 

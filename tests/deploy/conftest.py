@@ -1,3 +1,3 @@
-from tests.kafka.broker import broker, closed_port, kafka, prefix
+from tests.stream_app.kafka.broker import broker, closed_port, kafka, prefix
 
 __all__ = ["broker", "closed_port", "kafka", "prefix"]

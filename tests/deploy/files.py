@@ -6,7 +6,7 @@ import shlex
 
 import yaml
 
-from tests.datasets import ROOT
+from harness.datasets import ROOT
 
 DEPLOY = ROOT / "deploy"
 TOKEN = "only-for-this-test"

@@ -9,10 +9,10 @@ import click
 import pytest
 from click.testing import CliRunner
 
+from harness.datasets import ROOT
 from stream_app.cli import serve
 from stream_app.cli.http_options import TOKEN_VARIABLE
-from stream_app.metrics import Metrics
-from tests.datasets import ROOT
+from stream_app.reporting.metrics import Metrics
 from tests.deploy import files
 from tests.deploy.files import COMPOSE, COMPOSE_WORKERS, CONTAINER, DEPLOY, POD, RULES, STATEFUL_SET, instructions
 from tests.deploy.prometheus import promtool
@@ -28,7 +28,7 @@ VARIABLES = {option.envvar for option in serve.command.params if isinstance(opti
 def test_serve_accepts_each_containers_settings(name, monkeypatch):
     calls = []
     # Only the last step is left out, since it would listen on every interface and look for the container's broker.
-    monkeypatch.setattr("stream_app.worker.host.serve", lambda *arguments: calls.append(arguments))
+    monkeypatch.setattr("stream_app.worker.hosting.host.serve", lambda *arguments: calls.append(arguments))
     monkeypatch.setattr(serve, "configure_logging", lambda *_: None)
     assert ENVIRONMENTS[name].keys() <= VARIABLES
     result = CliRunner().invoke(serve.command, env=ENVIRONMENTS[name])

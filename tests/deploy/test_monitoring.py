@@ -14,12 +14,12 @@ from types import SimpleNamespace
 
 import pytest
 
+from harness.worker.process import wait_for
+from harness.worker.rig import LANES, Rig
+from harness.worker.story import CHEAP, START, as_record
 from stream_app.kafka.settings import KafkaSettings
 from tests.deploy import files
 from tests.deploy.prometheus import Prometheus, get, promtool, require
-from tests.worker.process import wait_for
-from tests.worker.rig import LANES, Rig
-from tests.worker.story import CHEAP, START, as_record
 
 ODD_WATCH = "watch\nof \x1b[31mnobody"
 HELD_RECORDS, HELD_SECONDS = 5, 3600

@@ -7,17 +7,17 @@ import sys
 
 import pytest
 
+from harness.commands import flags
+from harness.datasets import ROOT
+from harness.worker.process import WorkerProcess
+from harness.worker.rig import BRISK, Rig
+from harness.worker.story import FLAGS
 from lcdcore.detectors import DEFAULT_ALGORITHM
 from lcdcore.trackers import DEFAULT_TRACKER
-from tests.datasets import ROOT
 from tests.deploy import files
-from tests.kafka.broker import flags
-from tests.worker.process import WorkerProcess
-from tests.worker.rig import BRISK, Rig
-from tests.worker.story import FLAGS
 
 SMALL_KERNEL = """
-from lcdcore.names import pack_strings, stable_hashes
+from lcdcore.graph.names import pack_strings, stable_hashes
 import logging
 logging.basicConfig(level="INFO")
 print(stable_hashes(pack_strings(["ann"])))

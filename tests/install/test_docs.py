@@ -5,12 +5,12 @@ import re
 import click
 import pytest
 
+from harness.datasets import ROOT
 from lcdcore.detectors import ALGORITHMS, detector
 from lcdcore.measures import MEASURES
 from lcdcore.trackers import TRACKERS
 from stream_app.cli import lcdstream
 from stream_app.errors import REJECT_KINDS
-from tests.datasets import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

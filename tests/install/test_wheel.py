@@ -11,8 +11,8 @@ import sys
 
 import pytest
 
-from tests.datasets import ROOT
-from tests.kafka.broker import own_broker  # noqa: F401
+from harness.datasets import ROOT
+from tests.stream_app.kafka.broker import own_broker  # noqa: F401
 
 pytestmark = pytest.mark.timeout(900)
 

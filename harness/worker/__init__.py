@@ -1,0 +1,1 @@
+"""Runs real workers against a real broker, and checks what they publish."""

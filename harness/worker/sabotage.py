@@ -1,0 +1,162 @@
+"""Runs the real command line with one step of the worker rigged: `python -m harness.worker.sabotage STEP serve ...`."""
+
+import asyncio
+import itertools
+import os
+import resource
+import signal
+import sys
+import time
+from pathlib import Path
+
+from aiokafka import AIOKafkaProducer, TopicPartition
+from aiokafka.producer.sender import EndTxnHandler
+
+from stream_app.cli import main
+from stream_app.engine import roster
+from stream_app.store import store
+from stream_app.store.database import Database
+from stream_app.worker.output import lane
+
+
+def die():
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def rig(owner, name, *, after=False, skip=2, when=lambda *_: True, act=die):
+    """Act once, before or after a call, having let `skip` calls through."""
+    original, calls = getattr(owner, name), itertools.count()
+
+    def wrapper(*args, **keywords):
+        due = when(*args) and next(calls) == skip
+        if due and not after:
+            act()
+        outcome = original(*args, **keywords)
+        if due and after and asyncio.iscoroutine(outcome):
+            return _then(outcome, act)
+        if due and after:
+            act()
+        return outcome
+
+    setattr(owner, name, wrapper)
+
+
+async def _then(step, act):
+    outcome = await step
+    act()
+    return outcome
+
+
+def _has_changes(_producer, _options, records, *_):
+    return any(record.topic.endswith(".changes") for record in records)
+
+
+def _between_changes_and_states():
+    send_all = lane.send_all
+
+    async def in_two(producer, options, records, partition):
+        count = sum(record.topic == options.kafka.changes for record in records)
+        await lane.first_part(producer, options, records[:count], partition)
+        return await send_all(producer, options, records[count:], partition)
+
+    lane.first_part, lane.send_all = send_all, in_two
+    rig(lane, "first_part", after=True, when=_has_changes)
+
+
+def _ends_changes(handler, _response):
+    return any(place.topic.endswith(".changes") for place in handler._sender._txn_manager.txn_partitions)
+
+
+def _lose_markers(topics, commit):
+    """Leave these partitions of a transaction without markers, by not telling the coordinator of them, and die."""
+    send_all, calls = lane.send_all, itertools.count()
+
+    async def unannounced(producer, options, records, partition):
+        if not (_has_changes(producer, options, records) and next(calls) == 2):
+            return await send_all(producer, options, records, partition)
+        for topic in topics:
+            producer._txn_manager.txn_partitions.add(TopicPartition(getattr(options.kafka, topic), partition))
+        await send_all(producer, options, records, partition)
+        if commit:
+            await producer.commit_transaction()
+        die()
+
+    lane.send_all = unannounced
+
+
+def _has_events(saving, *_):
+    return saving.unsaved > 0
+
+
+def _cue():
+    return Path(sys.argv[sys.argv.index("--state") + 1]).with_suffix(".cue")
+
+
+def _stall():
+    """Hold up a refresh for as long as the cue file is there."""
+    print("stalling", file=sys.stderr, flush=True)
+    while _cue().exists():
+        time.sleep(0.05)
+
+
+def _fill_disk():
+    hard = resource.getrlimit(resource.RLIMIT_FSIZE)[1]
+    resource.setrlimit(resource.RLIMIT_FSIZE, (8192, hard))
+
+
+def _freeze():
+    print("freezing", file=sys.stderr, flush=True)
+    os.kill(os.getpid(), signal.SIGSTOP)
+
+
+def _break_refresh():
+    refresh = roster.refresh
+
+    def broken(search, plan, track):
+        if plan.seeds == ("cursed",):
+            raise ZeroDivisionError("a bug in a detector")
+        return refresh(search, plan, track)
+
+    roster.refresh = broken
+
+
+def _on_cue(*_):
+    return _cue().exists()
+
+
+TRANSACTION_KILLS = {
+    "before-transaction": lambda: rig(lane, "send_all", when=_has_changes),
+    "between-changes-and-states": _between_changes_and_states,
+    "before-commit": lambda: rig(lane, "send_all", after=True, when=_has_changes),
+    "before-hearing-of-commit": lambda: rig(EndTxnHandler, "handle_response", when=_ends_changes),
+}
+STORE_KILLS = {
+    "before-checkpoint": lambda: rig(store.Store, "checkpoint", when=_has_events),
+    "inside-checkpoint": lambda: rig(Database, "_write_seal"),
+    "after-checkpoint": lambda: rig(store.Store, "checkpoint", after=True, when=_has_events),
+    "before-fold": lambda: rig(store.Store, "fold", skip=0),
+    "inside-fold": lambda: rig(Database, "flush", after=True, skip=0),
+    "before-fold-reclaims": lambda: rig(Database, "reclaim", skip=0),
+    "after-fold": lambda: rig(store.Store, "fold", after=True, skip=0),
+}
+KILLS = TRANSACTION_KILLS | STORE_KILLS
+LOST_MARKERS = {
+    "lose-both-markers": lambda: _lose_markers(["changes", "communities"], commit=False),
+    "lose-commit-of-changes": lambda: _lose_markers(["changes"], commit=True),
+    "lose-commit-of-states": lambda: _lose_markers(["communities"], commit=True),
+    "lose-abort-of-changes": lambda: _lose_markers(["changes"], commit=False),
+    "lose-abort-of-states": lambda: _lose_markers(["communities"], commit=False),
+}
+OTHERS = {
+    "broken-refresh": _break_refresh,
+    "slow-refresh": lambda: rig(roster, "refresh", skip=0, when=_on_cue, act=_stall),
+    "disk-full": lambda: rig(store.Store, "checkpoint", when=_has_events, act=_fill_disk),
+    "freeze-before-commit": lambda: rig(AIOKafkaProducer, "commit_transaction", skip=0, when=_on_cue, act=_freeze),
+}
+
+if __name__ == "__main__":
+    step = sys.argv.pop(1)
+    if "fold" in step:
+        store.FOLD_FLOOR = 300
+    (KILLS | LOST_MARKERS | OTHERS)[step]()
+    main()

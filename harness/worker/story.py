@@ -1,0 +1,59 @@
+"""An endless seeded stream in which people keep changing groups, and what an undisturbed engine makes of it."""
+
+import itertools
+import json
+import random
+from collections import defaultdict
+
+from lcdcore.graph.events import DELETE, INSERT, OP_NAMES, Event, EventBatch
+from stream_app.engine.engine import Engine
+from stream_app.engine.feeding import replay
+from stream_app.engine.settings import Settings
+from stream_app.engine.watches import resolve
+from stream_app.wire.messages import Watch, encode
+
+WINDOW = 60_000
+START = 1_700_000_000_000 // WINDOW * WINDOW
+SETTINGS = Settings(WINDOW, edge_ttl=3 * WINDOW)
+FLAGS = ["--window", "1m", "--edge-ttl", "3m"]
+CHEAP = {"algorithm": "tce", "tracker": "fresh"}
+
+
+class Story:
+    def __init__(self, seed=0, groups=6):
+        self.events = []
+        self.end = START
+        self._random = random.Random(seed)
+        self._groups = [[f"n{number}" for number in range(group, 8 * groups, groups)] for group in range(groups)]
+
+    def next_window(self):
+        chance = self._random
+        source, target = max(chance.sample(self._groups, 2), key=len), chance.choice(self._groups)
+        mover = source.pop(chance.randrange(len(source)))
+        ties = [(DELETE, mover, other) for other in source]
+        target.append(mover)
+        for group in self._groups:
+            ties += [(INSERT, *pair) for pair in itertools.combinations(group, 2) if chance.random() < 0.6]
+        ties += [(INSERT, mover, chance.choice(group)) for group in chance.sample(self._groups, 2)]
+        chance.shuffle(ties)
+        times = sorted(chance.choices(range(self.end, self.end + WINDOW), k=len(ties)))
+        events = [Event(*tie, ts) for tie, ts in zip(ties, times, strict=True)]
+        self.events += events
+        self.end += WINDOW
+        return events
+
+    def undisturbed(self, watches):
+        """Return each watch's change events as bytes, and the final graph."""
+        engine = Engine(SETTINGS, threads=1)
+        for name, fields in watches.items():
+            engine.watch(resolve(Watch(id=name, **fields)))
+        told = defaultdict(list)
+        for closed in replay(engine, [EventBatch.of(self.events)]):
+            for event in closed.events:
+                told[event.watch].append(encode(event))
+        return dict(told), engine.graph
+
+
+def as_record(event):
+    message = {"op": OP_NAMES[event.op], "src": event.src, "dst": event.dst, "ts": event.ts}
+    return {"key": "|".join(sorted((event.src, event.dst))), "value": json.dumps(message)}

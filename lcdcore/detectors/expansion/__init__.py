@@ -1,0 +1,1 @@
+"""Detectors that grow a community from its seeds, after Hamann, Röhrs and Wagner."""

@@ -1,0 +1,201 @@
+"""Local Tightness Expansion.
+
+Huang, Sun, Liu, Song and Weninger's method, as in Hamann, Röhrs and Wagner, "Local Community Detection Based on Small
+Cliques", 2017, section 3.1.
+
+A shell node is refused if its similarity to outsiders reaches a limit, and most pass that limit within a few ties.
+So a row is summed only as far as it takes, and the sum goes on from there when the node is tried again. In a cell:
+
+- `link` is its similarity to the members, and `tally` the part of its whole similarity summed so far, in fixed point.
+- `value` is its norm, if it has weighted ties and that has been needed.
+- `mark` is the stage of the sum, and `queue[cell]` how many slots of the row the first stage has read.
+"""
+
+import math
+
+import numpy as np
+
+from lcdcore.compiled.arrays import as_int64
+from lcdcore.compiled.jit import inlined, kernel
+from lcdcore.detectors.expansion.lookahead import prefetch_next_row, prefetch_row
+from lcdcore.graph.adjacency import Adjacency, find_positive_edge, row, weight
+from lcdcore.options import Option
+from lcdcore.search.heap import pop, push_up
+from lcdcore.search.method import Detector, OneKernel
+from lcdcore.search.workspace import Workspace, add_member, find_cell, fixed, spend, visit
+
+# Ties between unweighted nodes all cost the same, so they can be read in the row's order. The others differ in cost,
+# and the work charged must not depend on that order: they are read in batches, chosen by hash.
+_UNREAD, _PLAIN, _FIRST_BATCH = range(3)
+_BATCHES = 8
+
+
+@inlined
+def _is_plain(g: Adjacency, u: int, v: int) -> bool:
+    return bool(g.nodes[u].weighted == 0 and g.nodes[v].weighted == 0)
+
+
+@inlined
+def _plain_similarity(g: Adjacency, w: Workspace, near: int, far: int, slot: int) -> int:
+    return fixed((2 + g.support[slot]) / math.sqrt((1.0 + w.cells[near].degree) * (1.0 + w.cells[far].degree)))
+
+
+@inlined
+def _norm(g: Adjacency, w: Workspace, index: int) -> float:
+    cell = w.cells[index]
+    if g.nodes[cell.node].weighted == 0:
+        return math.sqrt(1.0 + cell.degree)
+    if cell.value == 0:
+        heaviest = 0.0
+        for slot in row(g, cell.node):
+            heaviest = max(heaviest, weight(g, slot))
+        squares = 0
+        for slot in row(g, cell.node):
+            squares += fixed((weight(g, slot) / heaviest) ** 2)
+        cell.value = math.sqrt(1 + heaviest * heaviest * squares / fixed(1.0))
+    return float(cell.value)
+
+
+@kernel
+def _weighted_similarity(g: Adjacency, w: Workspace, near: int, far: int, slot: int) -> int:
+    scale = 1 / (_norm(g, w, near) * _norm(g, w, far))
+    total = max(fixed(2 * weight(g, slot) * scale), 1)
+    u, v = w.cells[near].node, w.cells[far].node
+    if w.cells[near].degree > w.cells[far].degree:
+        u, v = v, u
+    missing = g.support[slot]
+    for side in row(g, u):
+        if missing == 0:
+            break
+        opposite = find_positive_edge(g, v, g.neighbor[side])
+        if opposite >= 0:
+            total += fixed(weight(g, side) * weight(g, opposite) * scale)
+            missing -= 1
+    return total
+
+
+@inlined
+def _weighted_cost(g: Adjacency, w: Workspace, near: int, far: int, slot: int) -> int:
+    cell = w.cells[far]
+    norm = cell.degree if g.nodes[cell.node].weighted and cell.value == 0 else 0
+    return int(norm + (min(w.cells[near].degree, cell.degree) if g.support[slot] else 0))
+
+
+@kernel
+def _score_neighbors(g: Adjacency, w: Workspace, member: int) -> tuple[bool, float, float]:
+    """Credit a member's ties to the shell. Return whether the budget allowed it, and the changes to S_in and S_out."""
+    node, place = w.cells[member].node, w.cells[member].place
+    work = 0
+    for slot in row(g, node):
+        if not _is_plain(g, node, g.neighbor[slot]):
+            work += _weighted_cost(g, w, member, find_cell(w, g.neighbor[slot]), slot)
+    if not spend(w, work):
+        return False, 0.0, 0.0
+    inside, outside = w.cells[member].link, 0
+    for slot in row(g, node):
+        other = find_cell(w, g.neighbor[slot])
+        cell = w.cells[other]
+        if 0 <= cell.place < place:
+            continue
+        if _is_plain(g, node, cell.node):
+            similarity = _plain_similarity(g, w, member, other, slot)
+        else:
+            similarity = _weighted_similarity(g, w, member, other, slot)
+        outside += similarity
+        cell.link += similarity
+        if cell.place < 0:
+            cell.score = np.float32(cell.link)  # Sums that differ only by rounding are to tie.
+            push_up(w, other)
+    return True, 2.0 * inside, float(outside - inside)
+
+
+@inlined
+def _sum_plain_ties(g: Adjacency, w: Workspace, index: int, limit: float) -> None:
+    cell = w.cells[index]
+    start = g.nodes[cell.node].start
+    while w.queue[index] < cell.degree and cell.tally < limit:
+        slot = start + w.queue[index]
+        other = visit(g, w, g.neighbor[slot])
+        if _is_plain(g, cell.node, g.neighbor[slot]):
+            cell.tally += _plain_similarity(g, w, index, other, slot)
+        w.queue[index] += 1
+
+
+@inlined
+def _in_batch(g: Adjacency, w: Workspace, index: int, other: int) -> bool:
+    batch = as_int64(w.cells[other].hash) & (_BATCHES - 1)
+    return batch == w.cells[index].mark - _FIRST_BATCH and not _is_plain(g, w.cells[index].node, w.cells[other].node)
+
+
+@kernel
+def _sum_next_batch(g: Adjacency, w: Workspace, index: int) -> bool:
+    cell = w.cells[index]
+    work, weighted = cell.degree, False
+    for slot in row(g, cell.node):
+        other = find_cell(w, g.neighbor[slot])
+        weighted |= not _is_plain(g, cell.node, g.neighbor[slot])
+        if _in_batch(g, w, index, other):
+            work += _weighted_cost(g, w, index, other, slot)
+    if not weighted:
+        cell.mark = _FIRST_BATCH + _BATCHES
+        return True
+    if not spend(w, work):
+        return False
+    for slot in row(g, cell.node):
+        other = find_cell(w, g.neighbor[slot])
+        if _in_batch(g, w, index, other):
+            cell.tally += _weighted_similarity(g, w, index, other, slot)
+    cell.mark += 1
+    return True
+
+
+@inlined
+def _sum_up_to(g: Adjacency, w: Workspace, index: int, limit: float) -> bool:
+    """Sum a cell's similarities until they reach `limit` or run out. Return False if the budget does first."""
+    cell = w.cells[index]
+    if cell.mark == _UNREAD:
+        if not spend(w, cell.degree):
+            return False
+        cell.mark, w.queue[index] = _PLAIN, 0
+    _sum_plain_ties(g, w, index, limit)
+    if cell.tally < limit:
+        cell.mark = max(cell.mark, _FIRST_BATCH)
+    while cell.tally < limit and cell.mark < _FIRST_BATCH + _BATCHES:
+        if not _sum_next_batch(g, w, index):
+            return False
+    return True
+
+
+@kernel
+def _expand(g: Adjacency, w: Workspace, alpha: float) -> None:
+    state = w.state[0]
+    scored, inside, outside = 0, 0.0, 0.0
+    while True:
+        while scored < state.size:
+            allowed, more_inside, more_outside = _score_neighbors(g, w, as_int64(w.members[scored]))
+            if not allowed:
+                return
+            scored, inside, outside = scored + 1, inside + more_inside, outside + more_outside
+        best = pop(w)
+        if best < 0:
+            return
+        prefetch_row(g, w, best)
+        prefetch_next_row(g, w)
+        if inside > 0:
+            # The tightness gain is positive while the node's whole similarity is below this, less rounding.
+            limit = w.cells[best].link * (1 + (1 + 2 * outside / inside) / alpha) * (1 - 1e-9)
+            if not _sum_up_to(g, w, best, limit):
+                return
+            if w.cells[best].tally >= limit:
+                continue
+        if not add_member(g, w, best):
+            return
+
+
+LTE = Detector(
+    summary="Tries shell nodes in order of similarity to the members, and keeps those that make the community tighter.",
+    source="Huang, Sun, Liu, Song and Weninger 2011, as in Hamann, Röhrs and Wagner 2017, section 3.1",
+    run=OneKernel(_expand, "alpha"),
+    options=(Option("alpha", float, 1.0, "The resolution. Higher gives smaller communities.", low=0.01, high=100),),
+    weighted=True,
+)

@@ -1,0 +1,1 @@
+"""SIWO, which also partitions a whole graph."""

@@ -1,0 +1,1 @@
+"""The detectors of Bakhtar's thesis, signed and unsigned."""

@@ -1,0 +1,170 @@
+"""A graph as plain blocks of arrays and back, with its supports and lifetimes, and the check of those supports."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from lcdcore.compiled.arrays import Floats, Int32s, Int64s, Records
+from lcdcore.compiled.jit import kernel
+from lcdcore.graph.adjacency import SCAN_LIMIT, Adjacency, find_edge, find_positive_edge, row, signed_weight
+from lcdcore.graph.graph import Graph
+from lcdcore.graph.name_table import append_names
+from lcdcore.graph.names import Names, stable_hashes
+from lcdcore.graph.rows import Upkeep, block_size, build_index, claim_block
+from lcdcore.graph.updates import count_weight
+
+_BLOCK_NODES = 8192
+_BLOCK_SLOTS = 2**17
+_BLOCK_EXPIRIES = 2**15
+
+
+class RowBlock(NamedTuple):
+    """The rows of consecutive node numbers, end to end. A number that is not in use has an empty name."""
+
+    names: Names
+    degree: Int32s
+    length: Int32s
+    neighbor: Int32s
+    support: Int32s
+    weights: Floats
+    """Empty if the graph keeps none, as is `lifetime`."""
+    lifetime: Int64s
+
+
+class ExpiryBlock(NamedTuple):
+    serial: int
+    """Of the first entry."""
+    entries: Records
+
+
+def row_blocks(graph: Graph) -> Iterator[RowBlock]:
+    g, upkeep = graph.arrays, graph.storage.upkeep
+    first, count = 0, int(graph.storage.counts["numbers"])
+    while first < count:
+        ends = g.nodes["length"][first : min(first + _BLOCK_NODES, count)].cumsum()
+        stop = first + max(int(ends.searchsorted(_BLOCK_SLOTS)), 1)
+        headers, slots = g.nodes[first:stop], int(ends[stop - first - 1])
+        block = RowBlock(
+            graph.packed_names_of(np.arange(first, stop, dtype=np.int32)),
+            headers["degree"].copy(),
+            headers["length"].copy(),
+            np.empty(slots, np.int32),
+            np.empty(slots, np.int32),
+            np.empty(slots if len(g.weights) else 0, np.float64),
+            np.empty(slots if len(upkeep.lifetime) else 0, np.int64),
+        )
+        _read_rows(g, upkeep, first, block)
+        yield block
+        first = stop
+
+
+def expiry_blocks(graph: Graph) -> Iterator[ExpiryBlock]:
+    """Yield at least one block, so that an empty queue too keeps its place in the serial numbers."""
+    head, tail, base = (int(graph.storage.totals[f"expiry_{name}"]) for name in ("head", "tail", "base"))
+    for start in range(head, max(tail, head + 1), _BLOCK_EXPIRIES):
+        yield ExpiryBlock(base + start, graph.storage.upkeep.expiries[start : min(start + _BLOCK_EXPIRIES, tail)])
+
+
+class Rebuilder:
+    """Fills an empty graph from its blocks, which come in the order in which they were made."""
+
+    def __init__(self, graph: Graph, numbers: int, slots: int) -> None:
+        """`numbers` and `slots` are totals over all blocks. They spare the copies that growing would make."""
+        self._storage = graph.storage
+        self._storage.reserve_names(numbers, 0)
+        self._storage.reserve_slots(slots + numbers)
+        self._sums = np.zeros(3, np.int64)
+
+    def add_rows(self, block: RowBlock) -> None:
+        storage = self._storage
+        if len(block.weights):
+            storage.keep_weights()
+        if len(block.lifetime):
+            storage.keep_lifetimes()
+        first = int(storage.counts["numbers"])
+        storage.reserve_names(block.names.size, len(block.names.text))
+        storage.reserve_slots(_slots_for(block.length))
+        append_names(storage.adjacency, storage.names, block.names, stable_hashes(block.names))
+        _write_rows(storage.adjacency, storage.upkeep, first, block)
+        self._sums += [column.sum() for column in (block.length, block.degree, block.support)]
+        totals = storage.totals
+        totals["edges"], totals["positive_edges"], totals["triangles"] = self._sums // (2, 2, 6)
+
+    def add_expiries(self, block: ExpiryBlock) -> None:
+        storage = self._storage
+        storage.reserve_expiries(len(block.entries))
+        tail = storage.totals["expiry_tail"]
+        storage.upkeep.expiries[tail : tail + len(block.entries)] = block.entries
+        storage.totals["expiry_base"] = block.serial - tail
+        storage.totals["expiry_tail"] += len(block.entries)
+
+
+def first_fault(graph: Graph) -> str | None:
+    """Count each edge's triangles anew and compare its two ends. Describe the first mismatch, if there is one."""
+    node, other, kept, counted = _audit(graph.arrays, int(graph.storage.counts["numbers"]))
+    if node < 0:
+        return None
+    ends = " and ".join(map(repr, graph.names_of(np.array([node, other], np.int32))))
+    if counted < 0:
+        return f"the two ends of the edge between {ends} do not agree"
+    return f"the edge between {ends} has support {kept}, but a recount gives {counted}"
+
+
+@kernel
+def _slots_for(lengths: Int32s) -> int:
+    slots = 0
+    for length in lengths:
+        slots += block_size(length)
+    return slots
+
+
+@kernel
+def _read_rows(g: Adjacency, upkeep: Upkeep, first: int, block: RowBlock) -> None:
+    at = 0
+    for node in range(first, first + len(block.length)):
+        for slot in range(g.nodes[node].start, g.nodes[node].start + g.nodes[node].length):
+            block.neighbor[at], block.support[at] = g.neighbor[slot], g.support[slot]
+            if len(block.weights):
+                block.weights[at] = g.weights[slot]
+            if len(block.lifetime):
+                block.lifetime[at] = upkeep.lifetime[slot]
+            at += 1
+
+
+@kernel
+def _write_rows(g: Adjacency, upkeep: Upkeep, first: int, block: RowBlock) -> None:
+    at = 0
+    for node in range(first, first + len(block.length)):
+        header = g.nodes[node]
+        header.degree, header.length = block.degree[node - first], block.length[node - first]
+        if header.length:
+            claim_block(g, node, header.length)
+        for slot in range(header.start, header.start + header.length):
+            g.neighbor[slot], g.support[slot] = block.neighbor[at], block.support[at]
+            if len(block.weights):
+                g.weights[slot] = block.weights[at]
+                count_weight(g, node, block.weights[at], 1)
+            if len(block.lifetime):
+                upkeep.lifetime[slot] = block.lifetime[at]
+            at += 1
+        if header.length > SCAN_LIMIT:
+            build_index(g, node)
+
+
+@kernel
+def _audit(g: Adjacency, numbers: int) -> tuple[int, int, int, int]:
+    for node in range(numbers):
+        for slot in range(g.nodes[node].start, g.nodes[node].start + g.nodes[node].length):
+            other = g.neighbor[slot]
+            back = find_edge(g, other, node)
+            if back < 0 or g.support[back] != g.support[slot] or signed_weight(g, back) != signed_weight(g, slot):
+                return node, other, 0, -1
+            if g.nodes[node].degree <= g.nodes[other].degree:
+                triangles = 0
+                if signed_weight(g, slot) > 0:
+                    for side in row(g, node):
+                        triangles += find_positive_edge(g, other, g.neighbor[side]) >= 0
+                if triangles != g.support[slot]:
+                    return node, other, g.support[slot], triangles
+    return -1, -1, 0, 0

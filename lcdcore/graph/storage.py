@@ -1,0 +1,123 @@
+"""Owns the graph's arrays and grows them. Kernels cannot allocate, so room is made here before they run."""
+
+import numpy as np
+
+from lcdcore.compiled.arrays import Allocator
+from lcdcore.errors import RequestError
+from lcdcore.graph.adjacency import EXACT_SUM, NODE, TOTALS, Adjacency
+from lcdcore.graph.name_table import COUNTS, NameTable, rehash, repack_text
+from lcdcore.graph.rows import EXPIRY, MOST_PENDING, PADDING, PENDING_SUPPORT, Upkeep, compact
+from lcdcore.graph.updates import OUTCOMES
+
+_FIRST_NODES = 64
+_FIRST_SLOTS = 1024
+_MOST_NODES = 2**30
+
+
+class Storage:
+    """`adjacency`, `upkeep` and `names` are replaced when they grow, so read them anew after each change."""
+
+    def __init__(self, allocator: Allocator) -> None:
+        self.allocator = allocator
+        zeros = allocator.zeros
+        self.adjacency = Adjacency(
+            nodes=zeros(_FIRST_NODES, NODE),
+            neighbor=zeros(_FIRST_SLOTS, np.int32),
+            support=zeros(_FIRST_SLOTS, np.int32),
+            weights=zeros(0, np.float64),
+            excess=zeros(0, EXACT_SUM),
+            totals=np.zeros(1, TOTALS),
+        )
+        self.upkeep = Upkeep(
+            lifetime=zeros(0, np.int64),
+            expiries=zeros(0, EXPIRY),
+            changed=zeros(_FIRST_NODES, np.uint8),
+            orphans=zeros(_FIRST_NODES, np.int32),
+            orphaned=zeros(_FIRST_NODES, np.uint8),
+            pending_supports=np.zeros(MOST_PENDING, PENDING_SUPPORT),
+            outcomes=np.zeros(len(OUTCOMES), np.int64),
+        )
+        self.names = NameTable(
+            entries=zeros(2 * _FIRST_NODES, np.int64),
+            spans=zeros(_FIRST_NODES, np.int64),
+            text=zeros(_FIRST_SLOTS, np.uint8),
+            free=zeros(_FIRST_NODES, np.int32),
+            counts=np.zeros(1, COUNTS),
+        )
+        self.totals = self.adjacency.totals[0]
+        self.counts = self.names.counts[0]
+
+    def keep_weights(self) -> None:
+        """Add the columns for weights, which a graph of unit weights does without."""
+        g = self.adjacency
+        if len(g.weights) == 0:
+            weights = self.allocator.zeros(len(g.neighbor), np.float64)
+            weights[: self.totals["slots_used"]] = 1
+            self.adjacency = g._replace(weights=weights, excess=self.allocator.zeros(len(g.nodes) + 1, EXACT_SUM))
+
+    def keep_lifetimes(self) -> None:
+        if len(self.upkeep.lifetime) == 0:
+            self.upkeep = self.upkeep._replace(lifetime=self.allocator.zeros(len(self.adjacency.neighbor), np.int64))
+
+    def reserve_names(self, count: int, text_bytes: int) -> None:
+        numbers, free, text_used, text_dead = self.counts.item()
+        if numbers + count > len(self.names.spans):
+            self._resize_nodes(numbers + count)
+        if 2 * (numbers - free + count) > len(self.names.entries):
+            entries = self.allocator.zeros(1 << (2 * (numbers - free + count)).bit_length(), np.int64)
+            rehash(self.names.entries, entries)
+            self.names = self.names._replace(entries=entries)
+        if text_used + text_bytes > len(self.names.text):
+            text = self.allocator.zeros(2 * (text_used - text_dead + text_bytes) + numbers, np.uint8)
+            repack_text(self.names, text)
+            self.names = self.names._replace(text=text)
+
+    def reserve_slots(self, count: int) -> None:
+        """Make `count` slots free at the arena's end."""
+        size = len(self.adjacency.neighbor)
+        if self.totals["slots_used"] + count + PADDING <= size:
+            return
+        if 8 * self.totals["slots_dead"] > size:
+            compact(self.adjacency, self.upkeep)
+        used = int(self.totals["slots_used"])
+        needed = used + count + _FIRST_SLOTS
+        # A fifth or more of the arena is left free, which pays for the next compaction.
+        if not needed + needed // 4 <= size <= 4 * needed:
+            self._resize_slots(needed + needed // 2, used)
+
+    def reserve_expiries(self, count: int) -> None:
+        head, tail = int(self.totals["expiry_head"]), int(self.totals["expiry_tail"])
+        if tail + count > len(self.upkeep.expiries):
+            expiries = self.allocator.resized(self.upkeep.expiries[head:tail], (tail - head + count) * 3 // 2)
+            self.upkeep = self.upkeep._replace(expiries=expiries)
+            self.totals["expiry_base"] += head
+            self.totals["expiry_head"], self.totals["expiry_tail"] = 0, tail - head
+
+    def _resize_slots(self, size: int, used: int) -> None:
+        # One column at a time, so that only one is held twice.
+        resized = self.allocator.resized
+        self.adjacency = self.adjacency._replace(neighbor=resized(self.adjacency.neighbor, size, used))
+        self.adjacency = self.adjacency._replace(support=resized(self.adjacency.support, size, used))
+        if len(self.adjacency.weights):
+            self.adjacency = self.adjacency._replace(weights=resized(self.adjacency.weights, size, used))
+        if len(self.upkeep.lifetime):
+            self.upkeep = self.upkeep._replace(lifetime=resized(self.upkeep.lifetime, size, used))
+
+    def _resize_nodes(self, needed: int) -> None:
+        if needed > _MOST_NODES:
+            raise RequestError(f"a graph holds at most {_MOST_NODES:,} nodes")
+        size, used = needed + needed // 2, int(self.counts["numbers"])
+        resized, g, upkeep = self.allocator.resized, self.adjacency, self.upkeep
+        excess = g.excess
+        if len(excess):
+            excess = resized(excess, size + 1, used)
+            excess[-1] = g.excess[-1]
+        self.adjacency = g._replace(nodes=resized(g.nodes, size, used), excess=excess)
+        self.upkeep = upkeep._replace(
+            changed=resized(upkeep.changed, size, used),
+            orphans=resized(upkeep.orphans, size, int(self.totals["orphans"])),
+            orphaned=resized(upkeep.orphaned, size, used),
+        )
+        self.names = self.names._replace(
+            spans=resized(self.names.spans, size, used), free=resized(self.names.free, size, int(self.counts["free"]))
+        )

@@ -1,0 +1,102 @@
+"""Keeps the supports in step as edges come and go.
+
+An edge u-v changes four copies of a support for each triangle: one in the row of u, one in that of v, and two in
+the row of the third corner. The first two rows are at hand. The third is a cache miss, so those two changes are
+noted as pending, and are flushed many at a time, with their rows fetched side by side.
+"""
+
+from lcdcore.compiled.intrinsics import LANES, lowest_bit, matches, prefetch
+from lcdcore.compiled.jit import inlined, kernel
+from lcdcore.graph.adjacency import SCAN_LIMIT, Adjacency, find_positive_edge, row
+from lcdcore.graph.rows import Upkeep
+
+
+@inlined
+def prefetch_row(g: Adjacency, node: int) -> None:
+    start, length = g.nodes[node].start, g.nodes[node].length
+    prefetch(g.neighbor, start)
+    prefetch(g.neighbor, start + LANES)
+    prefetch(g.neighbor, start + 2 * LANES - 1)
+    prefetch(g.support, start)
+    prefetch(g.support, start + length)
+
+
+@kernel
+def flush_supports(g: Adjacency, upkeep: Upkeep) -> None:
+    """Make all supports exact. A pending change to an edge that has since been deleted is dropped."""
+    totals = g.totals[0]
+    for i in range(totals.pending_supports):
+        prefetch(g.nodes, upkeep.pending_supports[i].third)
+    for i in range(totals.pending_supports):
+        prefetch_row(g, upkeep.pending_supports[i].third)
+    for i in range(totals.pending_supports):
+        pending = upkeep.pending_supports[i]
+        upkeep.changed[pending.third] = 1
+        for end in (pending.u, pending.v):
+            slot = find_positive_edge(g, pending.third, end)
+            if slot >= 0:
+                g.support[slot] += pending.step
+    totals.pending_supports = totals.deleted_bits = 0
+
+
+@inlined
+def shift_supports(g: Adjacency, upkeep: Upkeep, u: int, v: int, step: int) -> int:
+    """Add `step` to the other two sides of each triangle that u-v makes or breaks, and return how many there are.
+
+    The edge itself is in neither row at the time.
+    """
+    totals = g.totals[0]
+    # Flush before a deleted edge comes back, or it would get the old one's changes. `deleted_bits` filters for those.
+    mark = 1 << ((u + v) & 63)
+    if (step > 0 and totals.deleted_bits & mark) or totals.pending_supports + SCAN_LIMIT >= len(
+        upkeep.pending_supports
+    ):
+        flush_supports(g, upkeep)
+    if step < 0:
+        totals.deleted_bits |= mark
+    if g.nodes[u].degree > g.nodes[v].degree:
+        u, v = v, u
+    if g.nodes[v].degree > SCAN_LIMIT:
+        triangles = _shift_at_hub(g, upkeep, u, v, step)
+    else:
+        triangles = _shift_by_scan(g, upkeep, u, v, step)
+    totals.triangles += step * triangles
+    return triangles
+
+
+@inlined
+def _shift_by_scan(g: Adjacency, upkeep: Upkeep, u: int, v: int, step: int) -> int:
+    """No branch depends on whether a neighbour is shared, since the processor could not predict it."""
+    first = count = g.totals[0].pending_supports
+    start, degree = g.nodes[v].start, g.nodes[v].degree
+    for base in range(start, start + degree, 2 * LANES):
+        within = (1 << min(start + degree - base, 2 * LANES)) - 1
+        for near in row(g, u):
+            third = g.neighbor[near]
+            bits = (matches(g.neighbor, base, third) | matches(g.neighbor, base + LANES, third) << LANES) & within
+            pending = upkeep.pending_supports[count]
+            pending.third, pending.near, pending.far = third, near, base + lowest_bit(bits)
+            count += bits != 0
+    for i in range(first, count):
+        pending = upkeep.pending_supports[i]
+        g.support[pending.near] += step
+        g.support[pending.far] += step
+        pending.u, pending.v, pending.step = u, v, step
+    g.totals[0].pending_supports = count
+    return int(count - first)
+
+
+@kernel
+def _shift_at_hub(g: Adjacency, upkeep: Upkeep, u: int, v: int, step: int) -> int:
+    triangles = 0
+    for near in row(g, u):
+        third = g.neighbor[near]
+        far = find_positive_edge(g, v, third)
+        if far >= 0:
+            g.support[near] += step
+            g.support[far] += step
+            g.support[find_positive_edge(g, third, u)] += step
+            g.support[find_positive_edge(g, third, v)] += step
+            upkeep.changed[third] = 1
+            triangles += 1
+    return triangles

@@ -1,0 +1,198 @@
+"""Inserts, deletes and expiry, with the supports kept exact as they happen."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lcdcore.compiled.arrays import Bytes, Floats, Int32s, Int64s, Records, as_int64
+from lcdcore.compiled.intrinsics import prefetch
+from lcdcore.compiled.jit import inlined, kernel
+from lcdcore.graph.adjacency import FRACTION_UNIT, Adjacency, clamped, find_edge, signed_weight
+from lcdcore.graph.events import DELETE, DELETE_NODE, INSERT
+from lcdcore.graph.rows import Upkeep, add_slot, make_room, remove_slot
+from lcdcore.graph.supports import flush_supports, prefetch_row, shift_supports
+
+OUTCOMES = ("inserted", "repeated", "deleted", "node_deleted", "absent", "self_loop", "expired")
+_INSERTED, _REPEATED, _DELETED, _NODE_DELETED, _ABSENT, _SELF_LOOP, _EXPIRED = range(len(OUTCOMES))
+
+_LOOKAHEAD = 6
+_LARGEST = float(np.finfo(np.float64).max)
+
+
+class Numbered(NamedTuple):
+    """Events whose names have been turned into node numbers."""
+
+    op: Bytes
+    src: Int32s
+    dst: Int32s
+    weight: Floats
+    due: Int64s
+    """The window at whose close each insert expires. Empty if edges never expire."""
+
+
+@inlined
+def _add_exactly(total: Records, value: float, sign: int) -> None:
+    whole = int(value)
+    fraction = total.fraction + sign * int((value - whole) * FRACTION_UNIT)
+    total.whole += sign * (whole - 1) + (fraction >> 62)
+    total.fraction = fraction & (FRACTION_UNIT - 1)
+
+
+@inlined
+def count_weight(g: Adjacency, node: int, weight: float, sign: int) -> None:
+    """Enter an edge's weight into a node's strength and the graph's volume (sign 1), or take it out (sign -1)."""
+    if weight > 0 and weight != 1:
+        g.nodes[node].weighted += sign
+        _add_exactly(g.excess[node], clamped(weight), sign)
+        _add_exactly(g.excess[-1], clamped(weight), sign)
+
+
+@inlined
+def _note_change(g: Adjacency, upkeep: Upkeep, u: int, v: int, weight: float, sign: int) -> None:
+    count_weight(g, u, weight, sign)
+    count_weight(g, v, weight, sign)
+    upkeep.changed[u] = upkeep.changed[v] = 1
+    g.totals[0].edges += sign
+    g.totals[0].positive_edges += sign if weight > 0 else 0
+    g.totals[0].version += 1
+
+
+@kernel
+def _link(g: Adjacency, upkeep: Upkeep, u: int, v: int, weight: float, due: int, born: int) -> None:
+    """Add an edge between two nodes whose rows have room. Here and below, u < v."""
+    support = shift_supports(g, upkeep, u, v, as_int64(1)) if weight > 0 else 0
+    for node, other, lifetime in ((u, v, due), (v, u, born)):
+        slot = add_slot(g, upkeep, node, other, weight > 0)
+        g.support[slot] = support
+        if len(g.weights):
+            g.weights[slot] = weight
+        if len(upkeep.lifetime):
+            upkeep.lifetime[slot] = lifetime
+    _note_change(g, upkeep, u, v, weight, as_int64(1))
+
+
+@kernel
+def _unlink(g: Adjacency, upkeep: Upkeep, u: int, v: int, slot: int) -> None:
+    """Remove the edge that is at `slot` in the row of u."""
+    weight = signed_weight(g, slot)
+    for node, at in ((u, slot), (v, find_edge(g, v, u))):
+        remove_slot(g, upkeep, node, at)
+    if weight > 0:
+        shift_supports(g, upkeep, u, v, as_int64(-1))
+    _note_change(g, upkeep, u, v, weight, as_int64(-1))
+
+
+@kernel
+def _reweigh(g: Adjacency, upkeep: Upkeep, u: int, v: int, slot: int, weight: float) -> None:
+    former = g.weights[slot]
+    back = find_edge(g, v, u)
+    if (former > 0) == (weight > 0):
+        _note_change(g, upkeep, u, v, former, as_int64(-1))
+        g.weights[slot] = g.weights[back] = weight
+        _note_change(g, upkeep, u, v, weight, as_int64(1))
+    else:
+        due, born = (upkeep.lifetime[slot], upkeep.lifetime[back]) if len(upkeep.lifetime) else (0, 0)
+        _unlink(g, upkeep, u, v, slot)
+        _link(g, upkeep, u, v, weight, due, born)
+
+
+@inlined
+def _summed(weight: float, term: float) -> float:
+    """Add to a weight. What is left when terms cancel is rounding error, and must not pass for an edge."""
+    total = min(max(weight + term, -_LARGEST), _LARGEST)
+    return 0.0 if abs(total) < abs(term) * 2.0**-44 else total
+
+
+@inlined
+def _queue_expiry(g: Adjacency, upkeep: Upkeep, u: int, v: int, weight: float, due: int) -> None:
+    entry = upkeep.expiries[g.totals[0].expiry_tail]
+    entry.u, entry.v, entry.weight, entry.due = u, v, weight, due
+    g.totals[0].expiry_tail += 1
+
+
+@inlined
+def _insert(g: Adjacency, upkeep: Upkeep, u: int, v: int, weight: float, due: int, summing: bool) -> bool:
+    """Return False, with the graph as it was, if the arena is too full."""
+    expiring = len(upkeep.lifetime) > 0
+    slot = find_edge(g, u, v)
+    if slot < 0:
+        if not (make_room(g, upkeep, u) and make_room(g, upkeep, v)):
+            return False
+        _link(g, upkeep, u, v, weight, due, g.totals[0].expiry_base + g.totals[0].expiry_tail)
+        if expiring:
+            _queue_expiry(g, upkeep, u, v, weight, due)
+        upkeep.outcomes[_INSERTED] += 1
+        return True
+    if expiring and (summing or upkeep.lifetime[slot] != due):
+        upkeep.lifetime[slot] = due
+        _queue_expiry(g, upkeep, u, v, weight, due)
+    weight = _summed(signed_weight(g, slot), weight) if summing else weight
+    if weight != signed_weight(g, slot):
+        _reweigh(g, upkeep, u, v, slot, weight)
+    upkeep.outcomes[_REPEATED] += 1
+    return True
+
+
+@inlined
+def _delete(g: Adjacency, upkeep: Upkeep, u: int, v: int) -> None:
+    slot = find_edge(g, u, v)
+    if slot >= 0:
+        _unlink(g, upkeep, u, v, slot)
+    upkeep.outcomes[_DELETED if slot >= 0 else _ABSENT] += 1
+
+
+@inlined
+def _delete_node(g: Adjacency, upkeep: Upkeep, node: int) -> None:
+    header = g.nodes[node]
+    upkeep.outcomes[_NODE_DELETED if header.length else _ABSENT] += 1
+    while header.length:
+        other = as_int64(g.neighbor[header.start + header.length - 1])
+        u, v = min(node, other), max(node, other)
+        _unlink(g, upkeep, u, v, find_edge(g, u, v))
+
+
+@kernel
+def apply_events(g: Adjacency, upkeep: Upkeep, events: Numbered, first: int, summing: bool) -> int:
+    """Apply the events from `first` on. Return how many are done: all, unless the arena is too full for the next."""
+    count = len(events.op)
+    for i in range(first, count):
+        # On a large graph the time goes in waiting for memory, so headers and then rows are asked for early.
+        if i + 2 * _LOOKAHEAD < count:
+            for ends in (events.src, events.dst):
+                prefetch(g.nodes, ends[i + 2 * _LOOKAHEAD])
+                prefetch_row(g, max(ends[i + _LOOKAHEAD], 0))
+        op = events.op[i]
+        u, v = as_int64(min(events.src[i], events.dst[i])), as_int64(max(events.src[i], events.dst[i]))
+        if op <= DELETE and u == v:
+            upkeep.outcomes[_SELF_LOOP] += 1
+        elif op == INSERT:
+            if not _insert(g, upkeep, u, v, events.weight[i], events.due[i] if len(events.due) else 0, summing):
+                flush_supports(g, upkeep)
+                return i
+        elif op == DELETE:
+            _delete(g, upkeep, u, v)
+        elif op == DELETE_NODE:
+            _delete_node(g, upkeep, as_int64(events.src[i]))
+    flush_supports(g, upkeep)
+    return count
+
+
+@kernel
+def expire(g: Adjacency, upkeep: Upkeep, window: int, summing: bool) -> None:
+    """Undo the inserts that fall due up to the close of `window`."""
+    totals = g.totals[0]
+    while totals.expiry_head < totals.expiry_tail and upkeep.expiries[totals.expiry_head].due <= window:
+        entry = upkeep.expiries[totals.expiry_head]
+        serial = totals.expiry_base + totals.expiry_head
+        totals.expiry_head += 1
+        u, v = as_int64(entry.u), as_int64(entry.v)
+        slot = find_edge(g, u, v)
+        if slot < 0:
+            continue
+        if upkeep.lifetime[slot] <= entry.due:
+            _unlink(g, upkeep, u, v, slot)
+            upkeep.outcomes[_EXPIRED] += 1
+        # Skip queue entries from before this edge was last deleted and inserted again.
+        elif summing and serial >= upkeep.lifetime[find_edge(g, v, u)]:
+            _reweigh(g, upkeep, u, v, slot, _summed(g.weights[slot], -entry.weight))
+    flush_supports(g, upkeep)

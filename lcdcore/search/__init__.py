@@ -1,0 +1,1 @@
+"""Runs detectors, alone, in bulk and on threads, and records what each search read."""

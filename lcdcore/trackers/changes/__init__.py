@@ -1,0 +1,1 @@
+"""Describes a change of members: its type, its reasons and its evidence."""

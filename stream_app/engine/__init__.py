@@ -1,0 +1,1 @@
+"""Everything between decoded events and change events: windows, the graph and the watches."""

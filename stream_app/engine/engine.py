@@ -1,0 +1,130 @@
+"""Everything between decoded events and change events. It knows no broker, no event loop and no wall clock."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from lcdcore.graph import Graph
+from lcdcore.graph.events import EventBatch
+from stream_app.engine.roster import Closed, Roster
+from stream_app.engine.sequencer import BEFORE_ALL, Bookmark, Sequencer
+from stream_app.engine.settings import Settings
+from stream_app.wire.messages import Watch
+
+__all__ = ["Closed", "Engine", "Progress"]
+
+
+class Progress(NamedTuple):
+    """How far an engine has got: with its graph, all that another needs to go on from the same point."""
+
+    bookmarks: dict[int, Bookmark]
+    time: int = BEFORE_ALL
+    open_window: int | None = None
+    closed_end: int | None = None
+    changed_window: int = BEFORE_ALL
+    """The last window in which the graph changed."""
+
+
+class Engine:
+    """Feed events to `sequencer` and watches to `roster`, then call `step` until it returns None.
+
+    One thread at a time may drive it. Others may read `graph` through its public methods or under its lock.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        graph: Graph | None = None,
+        progress: Progress | None = None,
+        *,
+        threads: int | None = None,
+        refresh_all: bool = False,
+        on_applied: Callable[[EventBatch], None] | None = None,
+    ) -> None:
+        """`refresh_all` refreshes untouched watches too. It must change nothing but the cost.
+
+        `on_applied` is called with each batch of events once it is in the graph.
+        """
+        progress = progress or Progress({})
+        self.settings = settings
+        self.graph = graph or Graph(repeat=settings.repeat)
+        self.sequencer = Sequencer(settings.window, progress.bookmarks, progress.time)
+        self.roster = Roster(self.graph, settings.window, threads, refresh_all)
+        self.closed_end = progress.closed_end
+        """The end of the last window that has closed."""
+        self._on_applied = on_applied
+        self._open = progress.open_window
+        self._changed_window = progress.changed_window
+        self.roster.note_change(self._changed_window)
+
+    def watch(self, definition: Watch, published: int | None = None) -> None:
+        self.roster.watch(definition, published)
+
+    def unwatch(self, name: str) -> None:
+        """End a watch. The next step reports it."""
+        self.roster.unwatch(name, self.closed_end)
+
+    def progress(self) -> Progress:
+        return Progress(
+            self.sequencer.bookmarks(), self.sequencer.time, self._open, self.closed_end, self._changed_window
+        )
+
+    def steps(self, until: int | None = None) -> Iterator[Closed]:
+        while (closed := self.step(until)) is not None:
+            yield closed
+
+    def step(self, until: int | None = None) -> Closed | None:
+        """Apply events up to the next close, and return what it brought, or None if more input is needed.
+
+        Windows in which nothing can happen are passed over. None that ends after `until` is closed.
+        """
+        with self.graph.lock:
+            return self._between_closes() or self._advance(until)
+
+    def _between_closes(self) -> Closed | None:
+        """Report the watches that have ended, and those that have begun if the graph is as the last close left it."""
+        window = self.settings.window
+        if unwatch_updates := self.roster.take_unwatch_updates():
+            end = self.closed_end if self.closed_end is not None else unwatch_updates[0].state.window_end
+            return Closed(end - window, end, unwatch_updates)
+        if self.closed_end is not None and self._changed_window < self.closed_end // window:
+            return self.roster.refresh_new_watches(self.closed_end // window - 1)
+        return None
+
+    def _advance(self, until: int | None) -> Closed | None:
+        window = self.settings.window
+        while (time := self.sequencer.next_time()) > BEFORE_ALL:
+            if self._open is None:
+                self._open = time // window
+            if time // window > self._open:
+                last = time // window - 1 if until is None else min(time // window, until // window) - 1
+                return self._close(self._next_to_close(self._open, last)) if last >= self._open else None
+            events = self.sequencer.take((self._open + 1) * window)
+            if events is None:
+                break
+            self._apply(events, self._open)
+        return None
+
+    def _apply(self, events: EventBatch, window: int) -> None:
+        version = self.graph.version
+        self.graph.apply(events, self.settings.due(events.ts))
+        if self.graph.version != version:
+            self._changed_window = window
+        if self._on_applied:
+            self._on_applied(events)
+
+    def _next_to_close(self, first: int, last: int) -> int:
+        if self._changed_window == first:
+            return first
+        return min(one for one in (last, self.graph.next_due(), self.roster.next_window(first)) if one is not None)
+
+    def _close(self, window: int) -> Closed:
+        due = self.graph.next_due()
+        if due is not None and due <= window:
+            version = self.graph.version
+            self.graph.expire(window)
+            if self.graph.version != version:
+                self._changed_window = window
+        self._open, self.closed_end = window + 1, (window + 1) * self.settings.window
+        self.sequencer.time = max(self.sequencer.time, self.closed_end)
+        self.roster.note_change(self._changed_window)
+        return self.roster.close(window, self._changed_window == window)

@@ -1,0 +1,199 @@
+"""The watches that an engine serves, and which of them each close has to refresh."""
+
+import threading
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from lcdcore.graph import Graph
+from lcdcore.search.parallel import map_searches
+from lcdcore.search.reads import ReadIndex
+from lcdcore.search.search import Reads, Search
+from lcdcore.trackers.follower import Refresh, refresh, restarted, unwatch
+from stream_app.engine.sequencer import BEFORE_ALL
+from stream_app.engine.tracked import Tracked, Update
+from stream_app.engine.watches import plan_of
+from stream_app.wire.messages import ChangeEvent, Watch, WatchState
+
+QUIET_WINDOWS = 64
+"""After this many windows with no change to the graph, even a tracker that has not settled rests until the next."""
+
+_EVERYTHING = Reads(np.zeros(0, np.int32), frozenset(), True, True)
+
+
+@dataclass
+class Closed:
+    """What the close of a window brought. Watches that begin or end after it may add another for the same window."""
+
+    window_start: int
+    window_end: int
+    updates: list[Update] = field(default_factory=list)
+    refreshed: int = 0
+    skipped: int = 0
+    truncated: int = 0
+    failures: dict[str, Exception] = field(default_factory=dict)
+    """Watches whose refresh raised. Each keeps its state, and is tried again when the graph changes."""
+
+    @property
+    def events(self) -> list[ChangeEvent]:
+        return [event for update in self.updates for event in update.events]
+
+
+class Roster:
+    """`published`, where a method takes it, is the end of the last window already reported for that watch by some
+    worker. The watch is silent until this engine has passed it."""
+
+    def __init__(self, graph: Graph, window: int, threads: int | None, refresh_all: bool) -> None:
+        self._graph, self._window, self._threads, self._refresh_all = graph, window, threads, refresh_all
+        self._tracked: dict[str, Tracked] = {}
+        self._reads = ReadIndex(graph)
+        self._recording = threading.Lock()
+        # A live watch is either waiting, under the first window that it may report, or served.
+        self._waiting: defaultdict[int, set[str]] = defaultdict(set)
+        self._waits_for: dict[str, int] = {}
+        self._served: set[str] = set()
+        self._unreported_from: dict[str, int] = {}
+        self._due: set[str] = set()
+        self._unwatch_updates: list[Update] = []
+        self._busy_until = BEFORE_ALL
+
+    def __len__(self) -> int:
+        return len(self._served) + len(self._waits_for)
+
+    def definitions(self) -> dict[str, Watch]:
+        return {name: one.definition for name, one in self._tracked.items() if one.definition is not None}
+
+    def restore(self, state: WatchState, published: int | None = None) -> None:
+        """Go on from a saved state, which may be that of an ended watch."""
+        self.forget(state.watch)
+        tracked = self._tracked[state.watch] = Tracked.restored(state)
+        if state.definition is not None:
+            self._wait(tracked, max(state.window_end, BEFORE_ALL if published is None else published) // self._window)
+            if published is not None:
+                self._unreported_from[state.watch] = max(state.window_end, published)
+
+    def watch(self, definition: Watch, published: int | None = None) -> None:
+        """Begin or redefine a watch that `resolve` has passed. Repeating its definition changes nothing."""
+        assert definition.id is not None
+        tracked = self._tracked.setdefault(definition.id, Tracked(definition.id))
+        if tracked.definition != definition:
+            if tracked.window_end is not None:
+                tracked.track = restarted(tracked.track)
+            tracked.definition, tracked.plan, tracked.announced = definition, plan_of(definition), False
+            reached = max(BEFORE_ALL if end is None else end for end in (published, tracked.window_end))
+            self._wait(tracked, reached // self._window - 1)
+
+    def unwatch(self, name: str, closed_end: int | None) -> None:
+        tracked = self._tracked.get(name)
+        if tracked is None or tracked.definition is None:
+            return
+        self._withdraw(name)
+        algorithm = tracked.definition.algorithm or ""
+        tracked.definition, tracked.plan, tracked.announced = None, None, False
+        ends = [end for end in (closed_end, tracked.window_end) if end is not None]
+        if ends:
+            update = tracked.accept(unwatch(tracked.track), algorithm, max(ends) - self._window, max(ends))
+            assert update is not None
+            self._unwatch_updates.append(update)
+
+    def forget(self, name: str) -> None:
+        """Drop all trace of a watch, in silence, as when it passes to another worker."""
+        self._withdraw(name)
+        self._tracked.pop(name, None)
+        self._unwatch_updates = [update for update in self._unwatch_updates if update.state.watch != name]
+
+    def note_change(self, window: int) -> None:
+        """Say that the graph changed in this window."""
+        self._busy_until = max(self._busy_until, window + QUIET_WINDOWS)
+
+    def next_window(self, open_window: int) -> int | None:
+        """The first window whose close would have work here even if the graph did not change."""
+        if (self._served if self._refresh_all else self._due) and open_window <= self._busy_until:
+            return open_window
+        return max(open_window, min(self._waiting)) if self._waiting else None
+
+    def take_unwatch_updates(self) -> list[Update]:
+        unwatch_updates, self._unwatch_updates = self._unwatch_updates, []
+        return unwatch_updates
+
+    def refresh_new_watches(self, window: int) -> Closed | None:
+        """Refresh the watches that have missed the close of `window`, on a graph that is still as it was then."""
+        admitted = self._admit(window, missed=True)
+        return self._refresh(admitted, window) if admitted else None
+
+    def close(self, window: int, changed: bool) -> Closed:
+        if changed:
+            self._due |= self._reads.take_touched()
+        self._admit(window, missed=False)
+        due = self._served if self._refresh_all else self._due
+        closed = self._refresh(due if window <= self._busy_until else set(), window)
+        closed.skipped = len(self._served) - closed.refreshed
+        return closed
+
+    def _wait(self, tracked: Tracked, first_window: int) -> None:
+        self._withdraw(tracked.id)
+        self._waiting[first_window].add(tracked.id)
+        self._waits_for[tracked.id] = first_window
+
+    def _withdraw(self, name: str) -> None:
+        first_window = self._waits_for.pop(name, None)
+        if first_window is not None:
+            self._waiting[first_window].remove(name)
+            if not self._waiting[first_window]:
+                del self._waiting[first_window]
+        self._unreported_from.pop(name, None)
+        self._served.discard(name)
+        self._due.discard(name)
+        self._reads.forget(name)
+
+    def _admit(self, window: int, missed: bool) -> set[str]:
+        admitted: set[str] = set()
+        for first_window in [first for first in self._waiting if first <= window]:
+            names = self._waiting.pop(first_window)
+            # A watch restored at its last window must not restart the quiet count, or restarts would change the output.
+            if missed or first_window < window or not all(self._tracked[name].announced for name in names):
+                self.note_change(window)
+            admitted |= names
+        for name in admitted:
+            del self._waits_for[name]
+        self._served |= admitted
+        self._due |= admitted
+        return admitted
+
+    def _refresh(self, names: set[str], window: int) -> Closed:
+        closed = Closed(window * self._window, (window + 1) * self._window, refreshed=len(names))
+        due = [self._tracked[name] for name in sorted(names)]
+        for tracked, outcome in zip(due, map_searches(self._graph, self._attempt, due, self._threads), strict=True):
+            # Windows that closed while a watch was between two workers are told as one change that spans them.
+            start = min(self._unreported_from.pop(tracked.id, closed.window_start), closed.window_start)
+            if isinstance(outcome, Exception):
+                closed.failures[tracked.id] = outcome
+                self._due.discard(tracked.id)
+                continue
+            assert tracked.plan is not None
+            if outcome.settled:
+                self._due.discard(tracked.id)
+            else:
+                self._due.add(tracked.id)
+            closed.truncated += outcome.truncated
+            update = tracked.accept(outcome, tracked.plan.method.algorithm, start, closed.window_end)
+            if update is not None:
+                closed.updates.append(update)
+        return closed
+
+    def _attempt(self, search: Search, tracked: Tracked) -> Refresh | Exception:
+        assert tracked.definition is not None
+        outcome: Refresh | Exception
+        try:
+            tracked.plan = tracked.plan or plan_of(tracked.definition)
+            outcome = refresh(search, tracked.plan, tracked.track)
+        except (MemoryError, OSError):
+            raise
+        except Exception as error:  # One bad watch must not stop the rest.
+            outcome = error
+        reads = search.take_reads()
+        # Here the reads are still in the cache, and the other threads have kernels to run meanwhile.
+        with self._recording:
+            self._reads.record(tracked.id, _EVERYTHING if isinstance(outcome, Exception) else reads)
+        return outcome

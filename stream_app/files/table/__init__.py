@@ -1,0 +1,1 @@
+"""Edge events from delimited text."""

@@ -1,0 +1,83 @@
+"""A file as blocks of whole lines, in UTF-8 with LF line ends, whatever it was saved as."""
+
+import codecs
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from stream_app.files.progress import ProgressBar
+from stream_app.files.report import Report
+from stream_app.files.text.encodings import Repairer, to_utf8
+from stream_app.files.text.source import read_chunks
+
+MAX_LINE_BYTES = 4 * 1024 * 1024
+
+
+class Block(NamedTuple):
+    """`data` ends with a line end. A line that could not be read has been reported, and is blank here."""
+
+    first_line: int
+    data: bytes
+
+
+def read_blocks(
+    path: str, encoding: str | None, report: Report, bar: ProgressBar | None = None, longest: int = MAX_LINE_BYTES
+) -> Iterator[Block]:
+    chunks, encoding = to_utf8(read_chunks(path, report, bar), encoding, report)
+    repairer = Repairer(encoding, report)
+    line = 1
+    for data in _whole_lines(_with_line_feeds(chunks), longest):
+        if data is None:
+            report.bad_line(line, f"it is longer than the limit of {longest} bytes")
+            data = b"\n"
+        if not data.isascii():  # Files that were joined have a byte-order mark at each seam.
+            data = data.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
+        if b"\0" in data:
+            data = _without_binary_lines(data, line, report)
+        yield Block(line, repairer.repaired(data, line))
+        line += data.count(b"\n")
+
+
+def numbered_lines(block: Block, comments: bool = True) -> list[tuple[int, bytes]]:
+    """Return the lines that are neither blank nor comments, each with its number."""
+    marks = (b"#", b"%") if comments else ()
+    lines = enumerate(map(bytes.strip, block.data.split(b"\n")), block.first_line)
+    return [(number, line) for number, line in lines if line and not line.startswith(marks)]
+
+
+def _with_line_feeds(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    after_return = False
+    for chunk in filter(None, chunks):
+        text = chunk.removeprefix(b"\n") if after_return else chunk
+        after_return = chunk.endswith(b"\r")
+        yield text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
+
+
+def _whole_lines(chunks: Iterator[bytes], longest: int) -> Iterator[bytes | None]:
+    """Yield runs of whole lines, and None in place of a line that is too long, which is never held in memory."""
+    pending = bytearray()
+    skipping = False
+    for chunk in chunks:
+        end = chunk.find(b"\n")
+        if not skipping and len(pending) + (len(chunk) if end < 0 else end) > longest:
+            pending.clear()
+            skipping = True
+            yield None
+        if skipping:
+            skipping = end < 0
+            chunk = b"" if skipping else chunk[end + 1 :]
+        whole, line_end, rest = chunk.rpartition(b"\n")
+        if line_end:
+            yield b"".join((pending, whole, line_end))
+            pending.clear()
+        pending += rest
+    if last := bytes(pending).removesuffix(b"\x1a"):  # The end-of-file mark of DOS.
+        yield last + b"\n"
+
+
+def _without_binary_lines(data: bytes, first_line: int, report: Report) -> bytes:
+    lines = data.split(b"\n")
+    for at, line in enumerate(lines):
+        if b"\0" in line:
+            report.bad_line(first_line + at, "it holds a zero byte, so it is not text")
+            lines[at] = b""
+    return b"\n".join(lines)

@@ -1,0 +1,1 @@
+"""Runs a file through an engine, and goes on from a state directory."""

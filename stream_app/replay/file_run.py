@@ -1,0 +1,138 @@
+"""One run of `replay`: a file through an engine, with checkpoints if there is a state directory."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import msgspec
+
+from lcdcore.graph import Graph
+from lcdcore.graph.events import EventBatch
+from stream_app.engine.engine import Closed, Engine
+from stream_app.engine.feeding import feed, finish, latest_time
+from stream_app.engine.settings import Settings
+from stream_app.replay.resume import Reading, unread
+from stream_app.reporting.terminal import notice
+from stream_app.store.memory import BudgetedAllocator, collect_seldom
+from stream_app.store.store import Store
+from stream_app.wire.messages import WatchState
+
+
+class _Notes(msgspec.Struct):
+    files: list[Reading] = []
+    latest: int | None = None
+
+
+class FileRun:
+    def __init__(self, settings: Settings, state: Path | None, memory: int | None, threads: int | None) -> None:
+        self.failed: set[str] = set()
+        self._events = self._changes = 0
+        self._silent: dict[str, list[str]] = {}
+        self._store: Store | None = None
+        with ExitStack() as stack:
+            if state is None:
+                graph = Graph(repeat=settings.repeat, allocator=BudgetedAllocator(memory))
+                self.engine = Engine(settings, graph, threads=threads)
+            else:
+                self._store = stack.enter_context(Store(state, settings, {"input": "files"}, memory))
+                self.engine = self._store.load(threads)
+            self._cleanup = stack.pop_all()
+        self._notes = msgspec.convert(self._store.notes if self._store else {}, _Notes)
+
+    def __enter__(self) -> "FileRun":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    def run(self, path: str, batches: Iterable[EventBatch], emit: Callable[[Closed], None]) -> None:
+        """Hand each close to `emit`. A file that the store has seen is taken up where it was left."""
+        self._silent = {name: list(map(str, one.seeds)) for name, one in self.engine.roster.definitions().items()}
+        collect_seldom()
+        reading = None
+        if self._store and path != "-":
+            reading, batches = unread(path, batches, self._notes.files)
+            if reading.events:
+                notice(f"the first {reading.events:,} events of {path} are in the state already")
+        for events in _read_ahead(iter(batches)) if Path(path).is_file() else batches:
+            self._events += len(events)
+            self._notes.latest = latest_time(events, self._notes.latest)
+            if reading:
+                reading.extend(events)
+            self._drain(feed(self.engine, events), emit)
+        self._drain(finish(self.engine, self._notes.latest), emit)
+        if self._store:
+            self._store.tidy(self.engine)
+
+    def summary(self) -> Iterator[str]:
+        graph = self.engine.graph
+        outcomes = graph.outcomes()
+        oddities = {
+            "late": self.engine.sequencer.late,
+            "self-loops": outcomes["self_loop"],
+            "deletes of something absent": outcomes["absent"],
+        }
+        odd = ", ".join(f"{count:,} {what}" for what, count in oddities.items() if count)
+        yield (
+            f"{self._events:,} events{f' ({odd})' if odd else ''}, {self._changes:,} changes; "
+            f"the graph ends with {graph.node_count:,} nodes and {graph.edge_count:,} edges"
+        )
+        absent = [name for name, seeds in self._silent.items() if not any(seed in graph for seed in seeds)]
+        if absent and self._events:
+            more = " and others" * (len(absent) > 20)
+            yield f"no change, and no seed in the final graph, for {', '.join(absent[:20])}{more}"
+
+    def _drain(self, closes: Iterator[Closed], emit: Callable[[Closed], None]) -> None:
+        states: dict[str, WatchState] = {}
+        with _signals_held(self._store is not None):
+            for closed in closes:
+                emit(closed)
+                for update in closed.updates:
+                    states[update.state.watch] = update.state
+                    if update.events:
+                        self._changes += len(update.events)
+                        self._silent.pop(update.state.watch, None)
+                for name in closed.failures.keys() - self.failed:
+                    notice(f"the refresh of watch {name} failed: {closed.failures[name]!r}")
+                    self.failed.add(name)
+            if self._store:
+                self._store.checkpoint(self.engine, msgspec.to_builtins(self._notes), states.values())
+
+
+@contextmanager
+def _signals_held(wanted: bool) -> Iterator[None]:
+    """Put off a first Ctrl-C or SIGTERM until what has been printed is also saved, so that it is not printed again."""
+    if not wanted or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    held: list[int] = []
+
+    def release() -> None:
+        for number, handler in former.items():
+            signal.signal(number, handler)
+
+    def hold(number: int, _frame: object) -> None:
+        held.append(number)
+        release()
+
+    former = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    for number in former:
+        signal.signal(number, hold)
+    try:
+        yield
+    finally:
+        release()
+    if held:
+        signal.raise_signal(held[0])
+
+
+def _read_ahead(batches: Iterator[EventBatch]) -> Iterator[EventBatch]:
+    """Decode the next batch on another thread while this one is applied."""
+    with ThreadPoolExecutor(1, "reader") as pool:
+        coming = pool.submit(lambda: next(batches, None))
+        while (events := coming.result()) is not None:
+            coming = pool.submit(lambda: next(batches, None))
+            yield events

@@ -1,0 +1,52 @@
+"""Change events on standard output: JSON Lines for programs, sentences for people."""
+
+import sys
+from collections.abc import Iterable
+
+from rich.console import Console
+from rich.text import Text
+
+from stream_app.reporting.terminal import printable
+from stream_app.wire.messages import ChangeEvent, encode
+from stream_app.wire.units import format_instant
+
+_NAMES_SHOWN = 8
+_COLOURS = {"formed": "green", "grew": "green", "shrank": "yellow", "shifted": "cyan", "dissolved": "red"}
+
+
+def print_changes(events: Iterable[ChangeEvent], readable: bool | None = None) -> None:
+    """Write the events and flush. Unless `readable` says otherwise, a terminal gets sentences."""
+    if sys.stdout.isatty() if readable is None else readable:
+        console = Console(soft_wrap=True, highlight=False)
+        for event in events:
+            console.print(describe(event))
+    else:
+        stream = sys.stdout.buffer
+        stream.writelines(encode(event) + b"\n" for event in events)
+        stream.flush()
+
+
+def describe(event: ChangeEvent) -> Text:
+    owner = f"{printable(event.watch)}'s community"
+    if not event.has_seed:
+        owner = f"community {event.community} near {printable(event.watch)}"
+    if event.type == "formed":
+        sentence = f"{owner} formed: {_listed(event.members)}"
+    elif event.type == "unwatched":
+        sentence = f"{printable(event.watch)} is no longer watched"
+    elif not event.members:
+        sentence = f"{owner} is gone; it held {_listed(event.left)}"
+    elif event.joined and event.left:
+        sentence = f"{_listed(event.joined)} joined {owner}; {_listed(event.left)} left"
+    else:
+        sentence = f"{_listed(event.joined or event.left)} {'joined' if event.joined else 'left'} {owner}"
+    size = f" ({event.size} members{', cut short' if event.truncated else ''})" if event.members else ""
+    kind = (f"{event.type:<9}", _COLOURS.get(event.type, "magenta"))
+    return Text.assemble((format_instant(event.window_end), "dim"), "  ", kind, "  ", sentence, (size, "dim"))
+
+
+def _listed(names: list[str]) -> str:
+    shown = [printable(name) for name in names[: _NAMES_SHOWN + 1]]
+    if len(names) > len(shown):
+        shown[-1] = f"{len(names) - _NAMES_SHOWN} others"
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))

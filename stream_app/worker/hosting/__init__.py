@@ -1,0 +1,1 @@
+"""The Faust app that hosts a worker and holds its place in the group."""

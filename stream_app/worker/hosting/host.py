@@ -1,0 +1,117 @@
+"""Runs a worker as a service of a Faust app, which handles its life cycle and signals."""
+
+import asyncio
+import logging
+import signal
+import sys
+from typing import Any
+
+import faust
+import mode
+from aiokafka.errors import KafkaError
+
+from stream_app.kafka.access import tls_context
+from stream_app.kafka.settings import Security
+from stream_app.web.options import HttpOptions
+from stream_app.worker.options import WorkerOptions
+from stream_app.worker.worker import Worker
+
+_FOR_EVER_SECONDS = 1e9
+
+
+class _Boot(faust.App.BootStrategy):  # type: ignore[misc]
+    """The worker joins the group itself once it has caught up, and has its own producers and HTTP server."""
+
+    def server(self) -> list[mode.Service]:
+        return []
+
+
+class _App(faust.App):  # type: ignore[misc]
+    BootStrategy = _Boot
+
+    async def on_first_start(self) -> None:
+        """Faust would make folders for tables, of which there are none."""
+
+
+class _Service(mode.Service):  # type: ignore[misc]
+    def __init__(self, worker: Worker) -> None:
+        super().__init__()
+        self._worker = worker
+        self.finished = asyncio.get_running_loop().create_task(worker.run())
+
+    async def on_stop(self) -> None:
+        self._worker.stop()
+        await asyncio.wait([self.finished])
+
+
+class _Host(faust.Worker):  # type: ignore[misc]
+    def install_signal_handlers(self) -> None:
+        """Faust would also open a debugger on SIGUSR2."""
+        for number in (signal.SIGINT, signal.SIGTERM):
+            self.loop.add_signal_handler(number, self._schedule_shutdown, number)
+
+
+def serve(options: WorkerOptions, http: HttpOptions) -> None:
+    _quieten_libraries()
+    # The engine gives up the interpreter at each compiled call, and by default would wait 5 ms to get it back.
+    sys.setswitchinterval(0.0005)
+    # Not asyncio.run, which ends by waiting for tasks that a dead broker may keep from ever finishing.
+    loop = asyncio.new_event_loop()
+    asyncio.set_event_loop(loop)
+    loop.run_until_complete(_host(options, http))
+
+
+async def _host(options: WorkerOptions, http: HttpOptions) -> None:
+    app = _App(options.group, **_settings(options))
+    service = _Service(Worker(app, options, http))
+    host = _Host(app, service, override_logging=False, quiet=True, daemon=False, loop=asyncio.get_running_loop())
+    host.spinner = None  # It would write escape codes to standard output.
+    await host.start()
+    try:
+        await service.finished
+    finally:
+        await host.stop()
+
+
+def _settings(options: WorkerOptions) -> dict[str, Any]:
+    return {
+        "broker": [f"kafka://{server}" for server in options.kafka.servers],
+        "broker_client_id": "lcdstream",
+        "broker_credentials": _credentials(options.kafka.security),
+        "broker_session_timeout": options.session_timeout,
+        "broker_rebalance_timeout": options.session_timeout,
+        "broker_heartbeat_interval": options.heartbeat,
+        "broker_request_timeout": options.session_timeout + 10,
+        "broker_max_poll_interval": _FOR_EVER_SECONDS,  # No poll is made during an outage.
+        "consumer_auto_offset_reset": "latest",
+        "table_standby_replicas": 0,  # Faust then deals the partitions round robin, which is always even.
+        "topic_allow_declare": False,
+        "topic_disable_leader": True,
+        "web_enabled": False,
+        "env": {},  # Faust would obey such common variables as BROKER_URL and APP_VERSION.
+    }
+
+
+def _credentials(security: Security) -> Any:
+    context = tls_context(security)
+    if security.sasl_mechanism:
+        return faust.SASLCredentials(
+            username=security.sasl_username,
+            password=security.sasl_password,
+            ssl_context=context,
+            mechanism=security.sasl_mechanism,
+        )
+    return context and faust.SSLCredentials(context)
+
+
+def _quieten_libraries() -> None:
+    """In an outage they log dozens of errors a second. The worker says what is wrong, once."""
+    for name in ("faust", "mode", "stream_app.worker"):  # A Faust service logs under the name of its module.
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+    logging.getLogger("asyncio").addFilter(_worth_logging)
+
+
+def _worth_logging(record: logging.LogRecord) -> bool:
+    """A client that was closed in an outage leaves failed futures and unfinished tasks behind."""
+    error = record.exc_info[1] if record.exc_info else None
+    return error is not None and not (isinstance(error, KafkaError) or "never retrieved" in record.getMessage())

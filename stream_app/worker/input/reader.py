@@ -1,0 +1,135 @@
+"""Reads the edges and the watches, through one consumer so that a watch written before an edge is seen before it."""
+
+import asyncio
+from collections import Counter
+from collections.abc import Awaitable, Callable, Mapping
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka.errors import CorruptRecordException, OffsetOutOfRangeError
+
+from lcdcore.compiled.arrays import Int64s
+from stream_app.errors import BrokerError
+from stream_app.kafka.connection import answered, start_consumer
+from stream_app.kafka.reading import LostOffset, assign_at
+from stream_app.kafka.settings import KafkaSettings
+from stream_app.worker.input.bare_records import BareRecords
+
+FETCH_SETTINGS = {
+    "max_partition_fetch_bytes": 2**20,
+    "fetch_max_bytes": 2**24,
+    "fetch_max_wait_ms": 100,  # A partition that is wanted again waits for the fetch in flight.
+}
+
+_DELIVERY_RECORDS = 32_768
+_WAITING_DELIVERIES = 4
+_HELD_RECORDS = 200_000  # Over all partitions: read, but not yet applied.
+_POLL_MS, _HELD_POLL_MS = 250, 10
+
+
+class Columns(NamedTuple):
+    """A run of one partition's records, which may be empty, and the offset at which reading goes on."""
+
+    partition: int
+    values: list[bytes | None]
+    offsets: Int64s
+    stamps: Int64s
+    position: int
+
+
+class Delivery(NamedTuple):
+    watches: list[ConsumerRecord]
+    watch_positions: dict[int, int]
+    edges: list[Columns]
+    stirring: set[int]
+    """The partitions of the edges that have records here, or more to come."""
+
+
+async def start_reading(kafka: KafkaSettings) -> AIOKafkaConsumer:
+    return await start_consumer(kafka, key_deserializer=BareRecords(kafka.edges), **FETCH_SETTINGS)
+
+
+class Reader:
+    """A partition that has run ahead is left out of the poll, so that at most one fetch of it waits in the client."""
+
+    def __init__(
+        self,
+        consumer: AIOKafkaConsumer,
+        kafka: KafkaSettings,
+        positions: Mapping[TopicPartition, int],
+        delivered: Callable[[], None],
+    ) -> None:
+        self._consumer, self._kafka, self._delivered = consumer, kafka, delivered
+        self._positions = dict(positions)
+        self._watches = [place for place in positions if place.topic == kafka.watches]
+        self._edges = [place for place in positions if place.topic == kafka.edges]
+        self._deliveries: asyncio.Queue[Delivery] = asyncio.Queue(_WAITING_DELIVERIES)
+        self._held: Counter[int] = Counter()
+        assign_at(consumer, self._positions)
+
+    def take(self) -> list[Delivery]:
+        return [self._deliveries.get_nowait() for _ in range(self._deliveries.qsize())]
+
+    def release(self, passed: Mapping[int, int]) -> None:
+        """Say how many more of each partition's records have been applied or refused."""
+        self._held.subtract(passed)
+
+    async def run(self, vouch: Callable[[], Awaitable[int]]) -> None:
+        """`vouch` fails if the topics are no longer the same ones, and gives the partition count of the edges."""
+        while True:
+            delivery = await self._read()
+            added = [TopicPartition(self._kafka.edges, number) for number in range(len(self._edges), await vouch())]
+            if added:
+                self._edges += added
+                self._positions |= dict.fromkeys(added, 0)
+                assign_at(self._consumer, self._positions)
+                delivery.edges.extend(_columns(place.partition, [], 0) for place in added)
+            if delivery.edges or delivery.watch_positions:
+                await self._deliveries.put(delivery)
+                self._delivered()
+            await asyncio.sleep(0)  # A poll that finds records ready never yields.
+
+    async def _read(self) -> Delivery:
+        share = max(_HELD_RECORDS // len(self._edges), 1024)
+        wanted = [place for place in self._edges if self._held[place.partition] < share]
+        fetched = await self._poll(wanted + self._watches, _POLL_MS if wanted == self._edges else _HELD_POLL_MS)
+        watches = [record for place in self._watches for record in fetched.pop(place, ())]
+        if fetched:  # The edges may have filled the poll.
+            watches += [record for records in (await self._poll(self._watches, 0)).values() for record in records]
+        delivery = Delivery(watches, {}, [], set())
+        for place, before in self._positions.items():
+            # Transaction markers and aborted records move the position with no record to show.
+            position = self._positions[place] = await self._consumer.position(place)
+            if place.topic == self._kafka.watches:
+                if position != before:
+                    delivery.watch_positions[place.partition] = position
+                continue
+            if position != before:
+                delivery.edges.append(_columns(place.partition, fetched.get(place, []), position))
+                self._held[place.partition] += len(delivery.edges[-1].values)
+            if place in fetched or (self._consumer.highwater(place) or 0) > position:
+                delivery.stirring.add(place.partition)
+        return delivery
+
+    async def _poll(self, places: list[TopicPartition], wait_ms: int) -> dict[TopicPartition, list[ConsumerRecord]]:
+        async with answered(self._kafka, "read"):
+            try:
+                return dict(await self._consumer.getmany(*places, timeout_ms=wait_ms, max_records=_DELIVERY_RECORDS))
+            except OffsetOutOfRangeError:
+                raise LostOffset from None
+            except CorruptRecordException as error:
+                raise BrokerError(
+                    f"Kafka sent a damaged record ({error}). Check the broker's disk, then start again."
+                ) from None
+
+
+def _columns(partition: int, records: list[ConsumerRecord], position: int) -> Columns:
+    count = len(records)
+    if count and records[-1].offset - records[0].offset == count - 1:
+        offsets = np.arange(records[0].offset, records[0].offset + count)
+    else:
+        offsets = np.fromiter(map(attrgetter("offset"), records), np.int64, count)
+    stamps = np.array([record.timestamp or -1 for record in records], np.int64)
+    return Columns(partition, [record.value for record in records], offsets, stamps, position)

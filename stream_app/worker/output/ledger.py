@@ -1,0 +1,151 @@
+"""What a group has published: each watch's state, and each lane's mark.
+
+A mark is the end of the last window that a lane has dealt with. It is the metadata of the group's offset in that
+partition of the watches, so that the communities topic holds nothing but states.
+"""
+
+import asyncio
+from dataclasses import dataclass, field
+
+import msgspec
+from aiokafka import ConsumerRecord, TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.errors import KafkaError
+from aiokafka.structs import OffsetAndMetadata
+
+from stream_app.errors import BrokerError, InputError
+from stream_app.kafka.connection import answered
+from stream_app.kafka.watchlog import watch_partition
+from stream_app.wire.messages import SCHEMA_VERSION, WatchState, encode
+from stream_app.wire.units import format_duration
+from stream_app.worker.input.topology import Topology, count_changed
+from stream_app.worker.options import WorkerOptions
+
+_HEADER = "lcdstream.writer"
+_RETRY_SECONDS = 0.1
+
+
+class _Versioned(msgspec.Struct):
+    schema: int
+
+
+class _Writer(msgspec.Struct):
+    """What all the workers of one set of topics must agree on."""
+
+    group: str
+    window: int
+    edge_ttl: int | None
+    repeat: str
+    lanes: int
+
+    def flags(self) -> dict[str, str]:
+        return {
+            "--group": self.group,
+            "--window": format_duration(self.window),
+            "--edge-ttl": "unset" if self.edge_ttl is None else format_duration(self.edge_ttl),
+            "--repeat": self.repeat,
+        }
+
+
+class _Mark(msgspec.Struct):
+    window_end: int
+    writer: _Writer
+    topic_id: str | None
+    """Of the communities. A mark says nothing about a later topic of that name."""
+
+
+@dataclass
+class Page:
+    """One lane's partition of the communities topic: the last record of each key, and the last offset."""
+
+    records: dict[bytes, ConsumerRecord] = field(default_factory=dict)
+    last_offset: int = -1
+
+
+class Ledger:
+    def __init__(self, options: WorkerOptions, topology: Topology) -> None:
+        self._kafka, settings = options.kafka, options.running.settings
+        self._writer = _Writer(options.group, settings.window, settings.edge_ttl, settings.repeat, topology.lanes)
+        self._topic_id = topology.topics[self._kafka.communities].id
+        self.headers = [(_HEADER, encode(self._writer))]
+        """For each state record."""
+
+    def mark(self, lane: int, window_end: int, offset: int) -> dict[TopicPartition, OffsetAndMetadata]:
+        text = encode(_Mark(window_end, self._writer, self._topic_id)).decode()
+        return {TopicPartition(self._kafka.watches, lane): OffsetAndMetadata(offset, text)}
+
+    async def marks(self, admin: AIOKafkaAdminClient) -> list[int | None]:
+        """Return each lane's mark, or None if it has none."""
+        places = [TopicPartition(self._kafka.watches, lane) for lane in range(self._writer.lanes)]
+        async with answered(self._kafka, f"read the offsets of group {self._writer.group}"):
+            while True:
+                try:
+                    found = await admin.list_consumer_group_offsets(self._writer.group, partitions=places)
+                except KafkaError as error:
+                    if not error.retriable:
+                        raise
+                else:
+                    if len(found) == len(places):  # A coordinator that is still loading lists none.
+                        return [self._window_end(found[place].metadata) for place in places]
+                await asyncio.sleep(_RETRY_SECONDS)
+
+    def extend(self, page: Page, records: list[ConsumerRecord]) -> None:
+        for record in records:
+            if record.value is None:
+                page.records.pop(record.key, None)
+            elif record.key is not None:
+                page.records[record.key] = record
+            page.last_offset = record.offset
+
+    def check(self, page: Page) -> None:
+        """Refuse a lane that workers with other settings have written."""
+        for text in {text for record in page.records.values() for name, text in record.headers if name == _HEADER}:
+            try:
+                self._check_writer(msgspec.json.decode(text or b"", type=_Writer))
+            except msgspec.DecodeError:  # If it comes from a later release, the state's schema says so.
+                continue
+
+    def states(self, page: Page) -> list[WatchState]:
+        self.check(page)
+        return [self._state(record) for record in page.records.values()]
+
+    def _state(self, record: ConsumerRecord) -> WatchState:
+        name = record.key.decode(errors="replace")
+        place = f"the state of {name!r:.80} at {record.topic}:{record.partition}:{record.offset}"
+        try:
+            if (schema := msgspec.json.decode(record.value, type=_Versioned).schema) > SCHEMA_VERSION:
+                raise BrokerError(
+                    f"{place} has schema {schema}, and this release reads schemas up to {SCHEMA_VERSION}. "
+                    "Upgrade lcdstream."
+                )
+            state = msgspec.json.decode(record.value, type=WatchState)
+        except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+            raise BrokerError(
+                f"{place} cannot be read ({error!s:.200}). Only workers may write there. Write that watch's last good "
+                "state to the same partition, or a tombstone to start it again from seq 1."
+            ) from None
+        if watch_partition(state.watch, self._writer.lanes) != record.partition:
+            raise count_changed(self._kafka, "another number", self._writer.lanes)
+        return state
+
+    def _window_end(self, text: str | None) -> int | None:
+        try:
+            mark = msgspec.json.decode(text or "", type=_Mark)
+        except msgspec.DecodeError:
+            return None
+        if mark.topic_id != self._topic_id:
+            return None
+        self._check_writer(mark.writer)
+        return mark.window_end
+
+    def _check_writer(self, theirs: _Writer) -> None:
+        kafka, ours = self._kafka, self._writer.flags()
+        if theirs.lanes != self._writer.lanes:
+            raise count_changed(kafka, theirs.lanes, self._writer.lanes)
+        for flag, value in theirs.flags().items():
+            if value != ours[flag]:
+                raise InputError(
+                    f"{kafka.communities} is written by workers with {flag} {value}, not {ours[flag]}. Start this one "
+                    f"as they were. To change it, stop them all, delete {kafka.changes} and {kafka.communities}, and "
+                    "start with an empty --state."
+                )

@@ -1,0 +1,107 @@
+"""Several workers, and what befalls them."""
+
+import json
+import shutil
+import signal
+import time
+from itertools import pairwise
+
+from harness.worker.checker import changes, check_run, settle
+from harness.worker.process import wait_for
+from harness.worker.rig import LANES, SESSION_SECONDS
+from stream_app.kafka.settings import KafkaSettings
+
+
+def holds_all(worker):
+    return lambda: worker.metric("partitions") == LANES
+
+
+def test_workers_join_mid_window_die_and_return_with_a_wiped_disk(rig):
+    rig.watch()
+    rig.advance(5)
+    first = rig.start("a")
+    settle(rig)
+    window = rig.next_window()
+    rig.send(rig.kafka.edges, window[:50])
+    second = rig.start("b").wait_ready()
+    assert "catching up to" in second.log
+    rig.send(rig.kafka.edges, window[50:])
+    rig.advance(10)
+    settle(rig)
+    assert first.metric("watches") + second.metric("watches") == len(rig.watches)
+    assert second.metric("changes_total") > 0
+
+    first.kill()
+    rig.advance(10)
+    second.wait_for(holds_all(second), "the takeover", rig.advance)
+    shutil.rmtree(first.state)
+    wiped = rig.start("a")
+    wiped.wait_for(lambda: wiped.ready, "it caught up", rig.advance)
+    second.stop()
+    rig.advance(5)
+    for events in check_run(rig, exact=False).values():
+        assert all(one["window_end"] <= after["window_start"] for one, after in pairwise(map(json.loads, events)))
+
+
+def test_a_worker_that_is_stopped_inside_a_transaction_wakes_fenced(rig):
+    rig.watch()
+    rig.advance(5)
+    sleeper, other = rig.start("a", sabotage="freeze-before-commit"), rig.start("b")
+    settle(rig)
+    sleeper.state.with_suffix(".cue").touch()
+    wait_for(lambda: "freezing" in sleeper.log, "the freeze", rig.advance)
+    other.wait_for(holds_all(other), "the takeover", rig.advance)
+    rig.advance(5)
+    other.wait_for(lambda: other.metric("window_end_timestamp_seconds") * 1000 == rig.story.end, "it caught up")
+
+    sleeper.signal(signal.SIGCONT)
+    sleeper.wait_for(lambda: sleeper.metric("failed_transactions_total") > 0, "it was fenced")
+    settle(rig)
+    before = sleeper.metric("changes_total")
+    sleeper.wait_for(lambda: sleeper.metric("changes_total") > before, "it served again", rig.advance)
+    check_run(rig, exact=False)
+
+
+def test_a_refresh_that_outlasts_the_session_costs_no_partition(rig):
+    rig.watch()
+    rig.advance(5)
+    slow, other = rig.start("a", sabotage="slow-refresh"), rig.start("b")
+    settle(rig)
+    share, cue = other.metric("partitions"), slow.state.with_suffix(".cue")
+    cue.touch()
+    wait_for(lambda: "stalling" in slow.log, "the slow refresh", rig.advance)
+    began = time.monotonic()
+    wait_for(lambda: time.monotonic() - began > 2.5 * SESSION_SECONDS, "the session to pass", rig.advance)
+    assert slow.get("/healthz")[0] == 200
+    assert other.metric("partitions") == share
+    cue.unlink()
+    check_run(rig, exact=False)
+
+
+def test_a_broker_outage_is_waited_out_and_does_not_hold_up_a_stop(own_broker, make_rig):
+    broker = own_broker()
+    rig = make_rig(KafkaSettings(bootstrap=broker.bootstrap))
+    rig.watch()
+    rig.advance(5)
+    worker = rig.start(sabotage="freeze-before-commit")
+    settle(rig)
+    worker.state.with_suffix(".cue").touch()
+    wait_for(lambda: "freezing" in worker.log, "the freeze", rig.advance)
+    lines = len(worker.log.splitlines())
+    broker.kill()
+    worker.signal(signal.SIGCONT)
+    worker.wait_for(lambda: worker.get("/readyz") == (503, "waiting for Kafka\n"), "it missed the broker")
+    assert worker.get("/healthz")[0] == 200
+    broker.start()
+    rig.advance(5)
+    settle(rig)
+    assert len(worker.log.splitlines()) - lines < 15, worker.log
+    assert changes(rig) == rig.story.undisturbed(rig.watches)[0]
+
+    rig.advance(5)
+    broker.kill()
+    worker.stop()
+    broker.start()
+    rig.advance(5)
+    rig.start()
+    check_run(rig, exact=True)

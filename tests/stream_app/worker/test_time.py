@@ -1,0 +1,67 @@
+"""The rules about time that need no broker."""
+
+import json
+
+from harness.worker.checker import fold
+from harness.worker.story import CHEAP, SETTINGS, Story
+from lcdcore.graph.events import EventBatch
+from stream_app.engine.engine import Engine
+from stream_app.engine.feeding import replay
+from stream_app.engine.watches import resolve
+from stream_app.wire.messages import Watch, encode
+from stream_app.worker.input.silence import Lull, Sighting, Silence
+
+READ = {0: 10, 1: 20}
+
+
+def judge(silence, now, ends=READ, positions=READ):
+    return silence.judge(positions, Sighting(ends, now), now)
+
+
+def test_a_partition_is_idle_only_once_read_to_its_end_and_silent():
+    silence, unread = Silence(5), {0: 10, 1: 21}
+    assert judge(silence, 100, unread) == judge(silence, 104.9, unread) == Lull()
+    assert judge(silence, 105, unread) == judge(silence, 500, unread) == Lull(frozenset({0}))
+
+
+def test_time_runs_on_at_the_pace_of_the_clock_once_all_are_idle():
+    silence = Silence(5)
+    assert [judge(silence, now).run_on_ms for now in (100, 105, 105.5, 105.5, 107)] == [0, 0, 500, 0, 1500]
+
+
+def test_nothing_is_idle_without_recent_word_from_the_broker():
+    silence = Silence(5)
+    judge(silence, 100)
+    assert judge(silence, 105).idle == {0, 1}
+    assert silence.judge(READ, Sighting(READ, 105), now=120) == silence.judge(READ, None, now=120) == Lull()
+
+
+def test_a_partition_that_the_broker_was_not_asked_about_is_not_idle():
+    silence, grown = Silence(5), READ | {2: 0}
+    judge(silence, 100, positions=grown)
+    assert judge(silence, 110, positions=grown) == Lull(frozenset({0, 1}))
+
+
+def test_after_a_general_silence_the_first_partition_to_speak_waits_for_the_rest():
+    silence = Silence(5)
+    judge(silence, 100)
+    judge(silence, 105)
+    silence.broken([0])
+    assert judge(silence, 106) == Lull()
+    silence.broken([0])
+    assert judge(silence, 111) == Lull(frozenset({1}))
+
+
+def test_windows_that_close_between_two_workers_are_told_as_one_change_that_spans_them():
+    story, former, ahead = Story(), Engine(SETTINGS), Engine(SETTINGS)
+    former.watch(resolve(Watch(seeds=["n0"], **CHEAP)))
+    updates = [one for closed in replay(former, [EventBatch.of(story.next_window())]) for one in closed.updates]
+    published = story.end
+    for _ in range(30):
+        story.next_window()
+    list(replay(ahead, [EventBatch.of(story.events)]))
+    ahead.roster.restore(updates[-1].state, published)
+    (event,) = [event for closed in ahead.steps() for event in closed.events]
+    assert (event.window_start, event.window_end) == (published, story.end)
+    (members,) = fold([*(encode(one) for update in updates for one in update.events), encode(event)]).values()
+    assert members == json.loads(story.undisturbed({"n0": {"seeds": ["n0"], **CHEAP}})[0]["n0"][-1])["members"]
