@@ -1,5 +1,5 @@
 # Give each group of workers a job of its own, with a name that starts with "lcdstream".
-# docs/operations.md says what to do about each alert.
+# docs/reference/operations.md says what to do about each alert.
 groups:
   - name: lcdstream-workers
     rules:

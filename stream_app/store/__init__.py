@@ -1,1 +1,1 @@
-"""The durable graph, in RocksDB. docs/storage.md describes the format."""
+"""The durable graph, in RocksDB. docs/reference/storage.md describes the format."""

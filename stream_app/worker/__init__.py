@@ -1,1 +1,1 @@
-"""The Kafka worker behind `lcdstream serve`. docs/guarantees.md gives its commit order."""
+"""The Kafka worker behind `lcdstream serve`. docs/reference/guarantees.md gives its commit order."""

@@ -17,7 +17,7 @@ from tests.deploy import files
 from tests.deploy.files import COMPOSE, COMPOSE_WORKERS, CONTAINER, DEPLOY, POD, RULES, STATEFUL_SET, instructions
 from tests.deploy.prometheus import promtool
 
-MANUAL = (ROOT / "docs/operations.md").read_text()
+MANUAL = (ROOT / "docs/reference/operations.md").read_text()
 ENVIRONMENTS = {name: files.compose_environment(name) for name in COMPOSE_WORKERS} | {"pod": files.pod_environment()}
 VARIABLES = {option.envvar for option in serve.command.params if isinstance(option, click.Option)} | {TOKEN_VARIABLE}
 (PORT,) = instructions("EXPOSE")

@@ -12,7 +12,7 @@ from lcdcore.trackers import TRACKERS
 from stream_app.cli import lcdstream
 from stream_app.errors import REJECT_KINDS
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def commands(group):
@@ -32,7 +32,7 @@ def test_each_link_leads_somewhere(page):
 
 
 def test_the_readme_lists_each_page():
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text()] == []
+    assert [page.name for page in PAGES[1:] if f"({page.relative_to(ROOT)})" not in PAGES[0].read_text()] == []
 
 
 def test_each_option_of_each_command_is_documented_and_has_its_variable():
@@ -54,5 +54,5 @@ def test_each_detector_option_measure_tracker_and_reject_is_documented():
         "messages": REJECT_KINDS,
     }
     for page, names in wanted.items():
-        text = (ROOT / "docs" / f"{page}.md").read_text()
+        text = (ROOT / "docs" / "reference" / f"{page}.md").read_text()
         assert [name for name in names if f"`{name}" not in text] == []

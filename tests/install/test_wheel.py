@@ -82,7 +82,7 @@ def test_the_wheel_does_what_the_docs_say(tmp_path, own_broker):  # noqa: F811
     assert shell.run("python", "-c", "import lcdcore; print(lcdcore.__file__)").stdout.startswith(str(tmp_path))
 
     check_demo(shell)
-    for page in ("README.md", "docs/python.md"):
+    for page in ("README.md", "docs/reference/python.md"):
         shell.run("python", "-c", "\n".join(blocks(page, "python")))
     files, *service = blocks("README.md", "sh")
     expected = check_files(shell, files)
