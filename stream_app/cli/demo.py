@@ -7,7 +7,7 @@ import click
 from click.core import ParameterSource
 
 from stream_app.cli.http_options import http_options
-from stream_app.cli.options import DURATION, option
+from stream_app.cli.options import DURATION, alerts_option, option
 from stream_app.reporting.terminal import notice
 from stream_app.web.options import HttpOptions
 
@@ -24,8 +24,9 @@ _SLOWEST_PACE_MS = 86_400_000
     help="The pause after each window.  [default: 1.5s on a terminal or with --keep-running, otherwise none]",
 )
 @option("--story", type=int, default=1, help="Another number gives other friendships and messages.")
+@alerts_option
 @http_options
-def command(form: str, keep_running: bool, pace: int | None, story: int, http: HttpOptions) -> None:
+def command(form: str, keep_running: bool, pace: int | None, story: int, alerts: bool, http: HttpOptions) -> None:
     """Watch the communities of a small town change. It needs no broker and no data.
 
     Made-up messages go through the real engine, with the default detector and tracker. Changes are printed as they
@@ -38,7 +39,7 @@ def command(form: str, keep_running: bool, pace: int | None, story: int, http: H
     if pace is None:
         pace = _HUMAN_PACE_MS if keep_running or sys.stdout.isatty() else 0
     any_port = click.get_current_context().get_parameter_source("http") is ParameterSource.DEFAULT
-    show = Show(story, lambda events: print_changes(events, readable=form == "text"))
+    show = Show(story, lambda events: print_changes(events, readable=form == "text", only_alerts=alerts))
     with contextlib.suppress(KeyboardInterrupt), show.served(http, any_port) as url:
         notice(f"watching {', '.join(WATCHED[:-1])} and {WATCHED[-1]}; the live page is at {url}")
         show.play(min(pace, _SLOWEST_PACE_MS) / 1000, endless=keep_running)

@@ -69,6 +69,8 @@ detector_options = combined(
     option("--max-size", type=click.IntRange(min=1), default=1000, help="The most members a community may have."),
 )
 
+alerts_option = option("--alerts", is_flag=True, help="Print only the alerts, and leave out the revisions.")
+
 log_options = combined(
     option("--log-format", type=click.Choice(["text", "json"]), default="text", help="How log lines are written."),
     option(

@@ -5,7 +5,7 @@ import click
 
 from stream_app.cli.engine_options import engine_options
 from stream_app.cli.file_options import file_options
-from stream_app.cli.options import option
+from stream_app.cli.options import alerts_option, option
 from stream_app.errors import BadMessage, InputError, LcdstreamError
 from stream_app.files.options import FileOptions
 from stream_app.reporting.terminal import notice
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 @option("--watches", metavar="FILE", help="A JSON Lines file of watches.")
 @option("--state", type=click.Path(path_type=Path), help="Keep the graph and watches here, and go on from them.")
 @option("--report", type=click.Path(path_type=Path), help="Also write the changes as one HTML page, to this file.")
+@alerts_option
 @engine_options
 @file_options
 def command(
@@ -30,6 +31,7 @@ def command(
     watches: str | None,
     state: Path | None,
     report: Path | None,
+    alerts: bool,
     running: "EngineOptions",
     reading: FileOptions,
 ) -> None:
@@ -55,7 +57,7 @@ def command(
         page = Report(run.engine, "standard input" if file == "-" else Path(file).name) if report else None
 
         def emit(closed: "Closed") -> None:
-            print_changes(closed.events)
+            print_changes(closed.events, only_alerts=alerts)
             if page:
                 page.note(closed)
 

@@ -104,4 +104,4 @@ class Show:
             self._board.put_state(state.watch, encode(state))
             for event in events:
                 self._board.add_event(state.watch, encode(event))
-                self._metrics.changes.labels(event.type).inc()
+                self._metrics.note_published(event)

@@ -14,6 +14,10 @@ class Update(NamedTuple):
     state: WatchState
     events: list[ChangeEvent]
 
+    @property
+    def watch(self) -> str:
+        return self.state.watch
+
 
 @dataclass(slots=True)
 class Tracked:

@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Proc
 from lcdcore.graph.updates import OUTCOMES
 from stream_app.engine.engine import Closed, Engine
 from stream_app.errors import REJECT_KINDS
-from stream_app.wire.messages import ChangeType
+from stream_app.wire.messages import ChangeEvent, ChangeType
 
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
 
@@ -30,6 +30,7 @@ class Metrics:
         self.truncated = self._counter("watches_truncated", "Refreshes cut short by max_size or a budget.")
         self.failed = self._counter("watches_failed", "Refreshes that ended in an error.")
         self.changes = self._counter("changes", "Change events published.", "type")
+        self.alerts = self._counter("alerts", "Change events published that are alerts.", "type")
         self.failed_transactions = self._counter("failed_transactions", "Transactions that did not commit.")
 
         self.nodes = self._gauge("nodes", "Nodes in the graph.")
@@ -53,6 +54,7 @@ class Metrics:
             self.events: [outcome for outcome in OUTCOMES if outcome != "expired"],
             self.rejects: list(REJECT_KINDS),
             self.changes: list(get_args(ChangeType)),
+            self.alerts: list(get_args(ChangeType)),
         }
         for counter, values in labels.items():
             for value in values:
@@ -81,6 +83,11 @@ class Metrics:
         self.failed.inc(len(closed.failures))
         if closed.refreshed:
             self.refresh_time.observe(seconds)
+
+    def note_published(self, event: ChangeEvent) -> None:
+        self.changes.labels(event.type).inc()
+        if event.alert:
+            self.alerts.labels(event.type).inc()
 
     def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
         return Counter(f"lcdstream_{name}", meaning, labels, registry=self.registry)

@@ -14,8 +14,11 @@ _NAMES_SHOWN = 8
 _COLOURS = {"formed": "green", "grew": "green", "shrank": "yellow", "shifted": "cyan", "dissolved": "red"}
 
 
-def print_changes(events: Iterable[ChangeEvent], readable: bool | None = None) -> None:
+def print_changes(events: Iterable[ChangeEvent], readable: bool | None = None, only_alerts: bool = False) -> None:
     """Write the events and flush. Unless `readable` says otherwise, a terminal gets sentences."""
+    events = [event for event in events if event.alert or not only_alerts]
+    if not events:
+        return
     if sys.stdout.isatty() if readable is None else readable:
         console = Console(soft_wrap=True, highlight=False)
         for event in events:

@@ -6,6 +6,8 @@ import msgspec
 from msgspec import Meta, Struct
 
 SCHEMA_VERSION = 1
+ALERT_HEADER = ("alert", b"true")
+"""The Kafka header of a change event that is an alert."""
 MAX_SEEDS = 1000
 MAX_COMMUNITY_SIZE = 1_000_000
 
@@ -20,7 +22,7 @@ class EdgeEvent(Struct, kw_only=True, gc=False):
     src: NodeId | None = None
     dst: NodeId | None = None
     ts: Annotated[int | float | str, Meta(description="Epoch milliseconds, or an RFC 3339 time.")] | None = None
-    weight: Annotated[float, Meta(description="Finite and not zero. Below zero, the tie is negative.")] | None = None
+    weight: Annotated[float, Meta(description="Finite and not zero. Below zero, the edge is negative.")] | None = None
 
 
 class Watch(Struct, kw_only=True, omit_defaults=True, frozen=True):
@@ -35,7 +37,7 @@ class Watch(Struct, kw_only=True, omit_defaults=True, frozen=True):
 
 
 class Reason(Struct, frozen=True):
-    """Why a node joined or left: its ties into the community at the previous event, and now."""
+    """Why a node joined or left: its edges into the community at the previous event, and now."""
 
     node: str
     change: Literal["joined", "left"]
@@ -63,6 +65,8 @@ class ChangeEvent(Struct, kw_only=True, frozen=True):
     truncated: bool
     scores: dict[str, float]
     why: list[Reason] = []
+    alert: Annotated[bool, Meta(description="The edges changed by more than chance would. False is a revision.")] = True
+    evidence: Annotated[float, Meta(ge=0, description="How strongly the edges changed. Larger is surer.")] = 0.0
 
 
 class CommunityState(Struct, kw_only=True, frozen=True):

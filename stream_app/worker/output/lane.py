@@ -13,7 +13,7 @@ from stream_app.kafka.connection import answered, closing, start_consumer, stop
 from stream_app.kafka.reading import assign_at, first_offsets, read_to_end
 from stream_app.reporting.logs import log
 from stream_app.reporting.metrics import Metrics
-from stream_app.wire.messages import encode
+from stream_app.wire.messages import ALERT_HEADER, encode
 from stream_app.worker.failures import RecordTooLarge, may_pass
 from stream_app.worker.options import WorkerOptions
 from stream_app.worker.output.hanging import end_hanging
@@ -127,7 +127,11 @@ class Lane:
 
     def _records(self, updates: list[Update]) -> list[Record]:
         kafka = self._options.kafka
-        events = [Record(kafka.changes, one.watch.encode(), encode(one)) for update in updates for one in update.events]
+        events = [
+            Record(kafka.changes, one.watch.encode(), encode(one), [ALERT_HEADER] * one.alert)
+            for update in updates
+            for one in update.events
+        ]
         latest = {update.state.watch: update.state for update in updates}
         headers = self._ledger.headers
         return events + [Record(kafka.communities, name.encode(), encode(one), headers) for name, one in latest.items()]
@@ -135,7 +139,7 @@ class Lane:
     def _committed(self, count: int, last_offset: int) -> None:
         for update in self.queue[:count]:
             for event in update.events:
-                self._metrics.changes.labels(event.type).inc()
+                self._metrics.note_published(event)
         del self.queue[:count]
         self._last_offset = last_offset
 
