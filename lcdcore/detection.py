@@ -11,6 +11,7 @@ import numpy as np
 from lcdcore.compiled.arrays import Int32s
 from lcdcore.detectors import DEFAULT_ALGORITHM, method_of
 from lcdcore.graph import Graph
+from lcdcore.graph.conversion import require_graph
 from lcdcore.graph.names import Name, distinct_names, pack
 from lcdcore.search.bulk import can_run_in_bulk, detect_each
 from lcdcore.search.method import DEFAULT_MAX_SIZE, Method
@@ -50,6 +51,7 @@ def detect_many(
     **options: Any,
 ) -> list[Community]:
     """Return what `detect` would for each set of seeds, working on `threads` threads (by default, one a core)."""
+    require_graph(graph)
     method = method_of(algorithm, options, max_size)
     requests = [seeds if type(seeds) is list else distinct_names(seeds) for seeds in seed_sets]
     with graph.lock:

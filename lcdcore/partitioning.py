@@ -15,6 +15,7 @@ from lcdcore.detectors.siwo.siwo import MEAN, MEANS, STRENGTH, Rule, grow, peak_
 from lcdcore.errors import RequestError
 from lcdcore.graph import Graph
 from lcdcore.graph.adjacency import Adjacency
+from lcdcore.graph.conversion import require_graph
 from lcdcore.options import Option
 from lcdcore.search.search import searching
 from lcdcore.search.workspace import Workspace, begin, copy_members
@@ -57,6 +58,7 @@ def partition(
     With `overlap`, a node may be in up to `overlap_limit` communities (the paper's θ; 3 by default). With `outliers`,
     a node of degree one stays out of its neighbour's community. `strength` and `mean` are those of the `siwo` detector.
     """
+    require_graph(graph)
     if not _OVERLAP.check(overlap) and overlap_limit is not None:
         raise RequestError("overlap_limit limits overlap, so it needs overlap=True")
     limit = _OVERLAP_LIMIT.check(overlap_limit) if overlap else 1

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lcdcore.graph import Graph
+from lcdcore.graph.conversion import require_graph
 from lcdcore.graph.names import Name, distinct_names
 from lcdcore.measures.induced import Induced, Ties
 from lcdcore.options import unknown
@@ -34,6 +35,7 @@ def measure(graph: Graph, members: Iterable[Name], name: str) -> float:
     """
     if not isinstance(name, str) or name not in MEASURES:
         raise unknown("measure", name, MEASURES)
+    require_graph(graph)
     names = distinct_names(members)
     with graph.lock:
         return MEASURES[name].compute(Induced(graph, names))
