@@ -89,16 +89,35 @@ def decode_edges(values: Sequence[bytes | None], stamps: Int64s | None, latest: 
                 refused.append((position, error.with_traceback(None)))
         positions = np.flatnonzero(source >= 0)
         events = EventBatch.join([events, EventBatch.of(others)]).take(source[positions])
-    early = events.ts <= np.broadcast_to(latest, len(values))[positions]
-    if not early.all():
-        for position, ts in zip(positions[~early].tolist(), events.ts[~early].tolist(), strict=True):
-            reason = f"`ts` is {format_instant(ts)} UTC, further in the future than --max-future allows"
-            refused.append((position, BadMessage("future_time", reason)))
-        refused.sort(key=lambda pair: pair[0])
-        events, positions = events.take(np.flatnonzero(early)), positions[early]
+    return in_time(Decoded(events, positions, refused), len(values), stamps, latest)
+
+
+def in_time(decoded: Decoded, count: int, stamps: Int64s | None, latest: Int64s | int) -> Decoded:
+    """Give the events of `count` records their records' times where they have none, and refuse the far future."""
+    events, positions, refused = decoded
+    limits = np.broadcast_to(latest, count)[positions]
+    untimed = events.ts == NO_TIME
     if stamps is not None:
-        np.copyto(events.ts, stamps[positions].clip(EARLIEST_MS, LATEST_MS), where=events.ts == NO_TIME)
-    return Decoded(events, positions, refused)
+        own = stamps[positions]
+        np.copyto(events.ts, own.clip(min=EARLIEST_MS), where=untimed)
+        if (wild := own > LATEST_MS).any():
+            # A timestamp in micro- or nanoseconds must not move the limit that is measured from it.
+            meant = np.where(own // 1000 > LATEST_MS, own // 1_000_000, own // 1000)
+            limits = np.where(wild, np.minimum(limits, meant + (limits - own).clip(min=0)), limits)
+    ahead = events.ts > np.where(untimed, LATEST_MS, limits)
+    if not ahead.any():
+        return decoded
+    reasons = {}
+    for position, ts, stamped in zip(*(each[ahead].tolist() for each in (positions, events.ts, untimed)), strict=True):
+        reasons[position] = (
+            f"it has no time, and its Kafka timestamp, {ts}, is further in the future than --max-future allows; "
+            "Kafka timestamps count milliseconds"
+            if stamped
+            else f"`ts` is {format_instant(ts)} UTC, further in the future than --max-future allows"
+        )
+    refused = refused + [(position, BadMessage("future_time", reason)) for position, reason in reasons.items()]
+    kept = np.flatnonzero(~ahead)
+    return Decoded(events.take(kept), positions[kept], sorted(refused, key=lambda pair: pair[0]))
 
 
 def _end(message: EdgeEvent, field: str) -> str:

@@ -53,6 +53,17 @@ def test_an_event_with_no_time_takes_its_record_time():
     assert decoded.events.ts.tolist() == [20, 5]
 
 
+@pytest.mark.parametrize("scale", [1000, 1_000_000])
+def test_a_kafka_timestamp_in_a_finer_unit_does_not_get_past_the_limit(scale):
+    now, hour = 1_700_000_000_000, 3_600_000
+    records = [b'{"src":1,"dst":2}', *(b'{"src":1,"dst":2,"ts":%d}' % ts for ts in (now + hour, now + hour + 1))]
+    stamps = np.full(3, now * scale)
+    events, _, refused = decode_edges(records, stamps, stamps + hour)
+    assert events.ts.tolist() == [now + hour]
+    assert [(position, error.kind) for position, error in refused] == [(0, "future_time"), (2, "future_time")]
+    assert "Kafka timestamps count milliseconds" in refused[0][1].reason
+
+
 def some_record(rng):
     names = ["ann", "007", 7, -3, 0, 10**14, 2**70, "Zoë", "x" * 256]
     fields = [
