@@ -11,6 +11,8 @@ from pathlib import Path
 
 from numba.core.dispatcher import Dispatcher
 
+from lcdcore.compiled.cache import KernelCache
+
 
 def describe(dispatcher, types):
     return f"{dispatcher.py_func.__module__}.{dispatcher.py_func.__name__}{list(types)}\n"
@@ -28,6 +30,7 @@ def main():
     Dispatcher._compile_for_args = noted
     exec(code, {})
     dispatchers = [one for one in gc.get_objects() if issubclass(type(one), Dispatcher)]
+    dispatchers = [one for one in dispatchers if isinstance(one._cache, KernelCache)]  # Callees are not cached.
     (folder / "held").write_text("".join(describe(one, types) for one in dispatchers for types in one.signatures))
 
 

@@ -79,7 +79,7 @@ def test_the_images_settings_find_kernels_in_a_read_only_folder(tmp_path):
     assert run() == (answer, False)
 
     # A kernel that is missing there is compiled in memory.
-    for path in cache.rglob("*.nbi"):
+    for path in cache.rglob("*.kernel"):
         path.parent.chmod(0o755)
         path.unlink()
         path.parent.chmod(0o555)

@@ -42,7 +42,7 @@ class Shell:
 def check_demo(shell):
     first = shell.run("lcdstream", "demo")
     assert re.search(r"\w+ joined \w+'s community", first.stdout)
-    assert first.stderr.count("compiling") == 1
+    assert first.stderr.count("compiling kernels") == 1
     again = shell.run("lcdstream", "demo")
     assert (again.stdout, "compiling" in again.stderr) == (first.stdout, False)
 

@@ -5,7 +5,7 @@ import ast
 import pytest
 
 from harness.datasets import ROOT
-from lcdcore.compiled.jit import imported_modules
+from lcdcore.compiled.cache import imported_modules
 
 PACKAGES = ("lcdcore", "stream_app")
 
