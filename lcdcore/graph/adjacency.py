@@ -25,8 +25,9 @@ NODE = np.dtype(
     align=True,
 )
 
-# A sum of weights in fixed point, worth `whole + fraction / 2**62`. It is the same in whatever order it was added.
-EXACT_SUM = np.dtype([("whole", np.int64), ("fraction", np.int64)], align=True)
+# A sum of weights in fixed point, worth `carry * 2**62 + whole + fraction / 2**62`, with `whole` within 2**61 of 0.
+# It is the same in whatever order it was added.
+EXACT_SUM = np.dtype([("carry", np.int64), ("whole", np.int64), ("fraction", np.int64)], align=True)
 FRACTION_UNIT = 2**62
 
 TOTALS = np.dtype(
@@ -36,7 +37,7 @@ TOTALS = np.dtype(
             *("edges", "positive_edges", "triangles"),
             "version",  # Rises with each change that a detector could see.
             *("slots_used", "slots_dead", "slots_wanted"),
-            *("expiry_head", "expiry_tail", "expiry_base"),
+            *("expiry_head", "expiry_tail", "expiry_base", "expiries_chained"),
             *("orphans", "pending_supports", "deleted_bits"),
         )
     ],
@@ -97,12 +98,17 @@ def weight(g: Adjacency, slot: int) -> float:
 
 
 @inlined
+def _with_excess(edges: int, excess: Records) -> float:
+    return float((edges + excess.whole) + excess.fraction / FRACTION_UNIT + excess.carry * float(FRACTION_UNIT))
+
+
+@inlined
 def strength(g: Adjacency, node: int) -> float:
     """The sum of the weights of a node's positive edges."""
     degree = g.nodes[node].degree
     if g.nodes[node].weighted == 0:
         return float(degree)
-    return float((degree + g.excess[node].whole) + g.excess[node].fraction / FRACTION_UNIT)
+    return _with_excess(degree, g.excess[node])
 
 
 @inlined
@@ -111,7 +117,7 @@ def total_strength(g: Adjacency) -> float:
     volume = 2 * g.totals[0].positive_edges
     if len(g.excess) == 0:
         return float(volume)
-    return float((volume + g.excess[-1].whole) + g.excess[-1].fraction / FRACTION_UNIT)
+    return _with_excess(volume, g.excess[-1])
 
 
 @inlined

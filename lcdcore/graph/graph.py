@@ -207,6 +207,8 @@ class Graph:
         """Undo the inserts that fall due up to the close of `window`."""
         with self.lock:
             storage = self.storage
+            if self.repeat == "sum":
+                storage.keep_chains()
             expire(storage.adjacency, storage.upkeep, window, self.repeat == "sum")
             free_orphans(storage.adjacency, storage.upkeep, storage.names)
 

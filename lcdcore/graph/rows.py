@@ -18,6 +18,8 @@ PADDING = 2 * LANES
 _COMPACTION_LOOKAHEAD = 512
 
 EXPIRY = np.dtype([("due", np.int64), ("weight", np.float64), ("u", np.int32), ("v", np.int32)], align=True)
+# A hash table over the queue of expiries, by edge. Each field is a place in the queue plus 1, or 0 for none.
+CHAIN = np.dtype([("newest_in_bucket", np.int64), ("previous_in_bucket", np.int64)], align=True)
 PENDING_SUPPORT = np.dtype(
     [("near", np.int64), ("far", np.int64), *((name, np.int32) for name in ("third", "u", "v", "step"))]
 )
@@ -29,9 +31,11 @@ class Upkeep(NamedTuple):
 
     lifetime: Int64s
     """By slot, and empty if edges never expire. In the row of the lower-numbered end, the window at whose close the
-    edge expires. In the other, the serial number of the entry in `expiries` that made it."""
+    edge expires. In the other, the serial number of the first entry in `expiries` that counts for it."""
     expiries: Records
     """`EXPIRY`: a queue of inserts, in the order in which they fall due."""
+    chains: Records
+    """`CHAIN`, as long as `expiries` if repeats are summed. It is filled only when a weight is summed afresh."""
     changed: Bytes
     """By node: whether its row or supports have changed since these marks were cleared."""
     orphans: Int32s

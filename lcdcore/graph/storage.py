@@ -6,7 +6,7 @@ from lcdcore.compiled.arrays import Allocator
 from lcdcore.errors import RequestError
 from lcdcore.graph.adjacency import EXACT_SUM, NODE, TOTALS, Adjacency
 from lcdcore.graph.name_table import COUNTS, NameTable, rehash, repack_text
-from lcdcore.graph.rows import EXPIRY, MOST_PENDING, PADDING, PENDING_SUPPORT, Upkeep, compact
+from lcdcore.graph.rows import CHAIN, EXPIRY, MOST_PENDING, PADDING, PENDING_SUPPORT, Upkeep, compact
 from lcdcore.graph.updates import OUTCOMES
 
 _FIRST_NODES = 64
@@ -31,6 +31,7 @@ class Storage:
         self.upkeep = Upkeep(
             lifetime=zeros(0, np.int64),
             expiries=zeros(0, EXPIRY),
+            chains=zeros(0, CHAIN),
             changed=zeros(_FIRST_NODES, np.uint8),
             orphans=zeros(_FIRST_NODES, np.int32),
             orphaned=zeros(_FIRST_NODES, np.uint8),
@@ -89,9 +90,14 @@ class Storage:
         head, tail = int(self.totals["expiry_head"]), int(self.totals["expiry_tail"])
         if tail + count > len(self.upkeep.expiries):
             expiries = self.allocator.resized(self.upkeep.expiries[head:tail], (tail - head + count) * 3 // 2)
-            self.upkeep = self.upkeep._replace(expiries=expiries)
+            self.upkeep = self.upkeep._replace(expiries=expiries, chains=self.allocator.zeros(0, CHAIN))
             self.totals["expiry_base"] += head
             self.totals["expiry_head"], self.totals["expiry_tail"] = 0, tail - head
+
+    def keep_chains(self) -> None:
+        if len(self.upkeep.chains) != len(self.upkeep.expiries):
+            self.upkeep = self.upkeep._replace(chains=self.allocator.zeros(len(self.upkeep.expiries), CHAIN))
+            self.totals["expiries_chained"] = 0
 
     def _resize_slots(self, size: int, used: int) -> None:
         # One column at a time, so that only one is held twice.

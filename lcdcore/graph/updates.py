@@ -1,5 +1,6 @@
 """Inserts, deletes and expiry, with the supports kept exact as they happen."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +35,10 @@ class Numbered(NamedTuple):
 def _add_exactly(total: Records, value: float, sign: int) -> None:
     whole = int(value)
     fraction = total.fraction + sign * int((value - whole) * FRACTION_UNIT)
-    total.whole += sign * (whole - 1) + (fraction >> 62)
+    whole = total.whole + sign * (whole - 1) + (fraction >> 62)
+    carry = (whole + FRACTION_UNIT // 2) >> 62
+    total.carry += carry
+    total.whole = whole - carry * FRACTION_UNIT
     total.fraction = fraction & (FRACTION_UNIT - 1)
 
 
@@ -177,6 +181,43 @@ def apply_events(g: Adjacency, upkeep: Upkeep, events: Numbered, first: int, sum
     return count
 
 
+@inlined
+def _exposes_rounding(former: float, weight: float) -> bool:
+    """Whether the rounding errors of a sum that was `former` could matter now that it is `weight`.
+
+    Magnitudes are cut into bands of 2**8, and a sum is made afresh whenever it falls to a lower one. So it never
+    carries errors from a time when it was over 2**8 times as large, however gradually it fell.
+    """
+    if weight == 0 or abs(former) > 2.0**1000:  # The sum may have been held at the largest float.
+        return True
+    return former != 0 and math.frexp(weight)[1] >> 3 < math.frexp(former)[1] >> 3
+
+
+@inlined
+def _bucket(upkeep: Upkeep, u: int, v: int) -> int:
+    return int((((u << 31 | v) * 0x1E3779B97F4A7C15) >> 24 & 0xFFFFFFFFFF) % len(upkeep.chains))
+
+
+@kernel
+def _sum_afresh(g: Adjacency, upkeep: Upkeep, u: int, v: int, window: int) -> float:
+    """Add up an edge's inserts that outlast `window`, and make `expire` skip its earlier ones."""
+    totals, chains = g.totals[0], upkeep.chains
+    for place in range(max(totals.expiries_chained, totals.expiry_head), totals.expiry_tail):
+        bucket = chains[_bucket(upkeep, as_int64(upkeep.expiries[place].u), as_int64(upkeep.expiries[place].v))]
+        chains[place].previous_in_bucket = bucket.newest_in_bucket
+        bucket.newest_in_bucket = place + 1
+    totals.expiries_chained = oldest = totals.expiry_tail
+    back = find_edge(g, v, u)
+    first = max(totals.expiry_head, upkeep.lifetime[back] - totals.expiry_base)
+    weight, place = 0.0, chains[_bucket(upkeep, u, v)].newest_in_bucket - 1
+    while place >= first and upkeep.expiries[place].due > window:
+        if upkeep.expiries[place].u == u and upkeep.expiries[place].v == v:
+            weight, oldest = _summed(weight, upkeep.expiries[place].weight), place
+        place = chains[place].previous_in_bucket - 1
+    upkeep.lifetime[back] = totals.expiry_base + oldest
+    return weight
+
+
 @kernel
 def expire(g: Adjacency, upkeep: Upkeep, window: int, summing: bool) -> None:
     """Undo the inserts that fall due up to the close of `window`."""
@@ -192,7 +233,10 @@ def expire(g: Adjacency, upkeep: Upkeep, window: int, summing: bool) -> None:
         if upkeep.lifetime[slot] <= entry.due:
             _unlink(g, upkeep, u, v, slot)
             upkeep.outcomes[_EXPIRED] += 1
-        # Skip queue entries from before this edge was last deleted and inserted again.
+        # Skip queue entries from before this edge was last deleted and inserted again, or summed afresh.
         elif summing and serial >= upkeep.lifetime[find_edge(g, v, u)]:
-            _reweigh(g, upkeep, u, v, slot, _summed(g.weights[slot], -entry.weight))
+            weight = _summed(g.weights[slot], -entry.weight)
+            if _exposes_rounding(g.weights[slot], weight):
+                weight = _sum_afresh(g, upkeep, u, v, window)
+            _reweigh(g, upkeep, u, v, slot, weight)
     flush_supports(g, upkeep)
