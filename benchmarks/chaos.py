@@ -19,7 +19,7 @@ import click
 from deploy.broker import Broker
 from harness.worker.checker import check_run, settle
 from harness.worker.process import wait_for
-from harness.worker.rig import LANES, SESSION_SECONDS, Rig
+from harness.worker.rig import PARTITIONS, SESSION_SECONDS, Rig
 from harness.worker.sabotage import KILLS
 from harness.worker.story import FLAGS
 from stream_app.kafka.settings import KafkaSettings
@@ -148,10 +148,10 @@ def time_takeovers(rig, count):
         for _ in range(count):
             victim = rig.start("b", options=FLAGS).wait_ready()
             victim.wait_for(lambda victim=victim: victim.metric("changes_total"), "it was serving")
-            survivor.wait_for(lambda: 0 < survivor.metric("partitions") < LANES, "it had handed over")
+            survivor.wait_for(lambda: 0 < survivor.metric("partitions") < PARTITIONS, "it had handed over")
             victim.kill()
             killed = time.monotonic()
-            survivor.wait_for(lambda: survivor.metric("partitions") == LANES and survivor.ready, "the takeover")
+            survivor.wait_for(lambda: survivor.metric("partitions") == PARTITIONS and survivor.ready, "the takeover")
             seconds.append(time.monotonic() - killed)
     check_run(rig, exact=False)
     click.echo(f"takeover: median {statistics.median(seconds):.1f} s, longest {max(seconds):.1f} s, of {count}")

@@ -273,7 +273,7 @@ class Broker:
 
 
 def _reserve(port: int) -> socket.socket:
-    """Bind a port without listening, so that nothing else is dealt it while the broker is down."""
+    """Bind a port without listening, so that nothing else is given it while the broker is down."""
     held = socket.socket()
     held.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
     try:

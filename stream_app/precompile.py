@@ -51,7 +51,7 @@ def compile_worker(folder: Path, methods: Iterable[tuple[str, str]]) -> None:
             engine.watch(resolve(watch))
         for events in itertools.islice(windows, _WINDOWS // 2):
             _ingest(engine, events, store)
-        store.fold(engine)
+        store.write_snapshot(engine)
         _ingest(engine, next(windows), store)
     with Store(folder, _SETTINGS, {}) as store:
         engine = store.load(threads=1)

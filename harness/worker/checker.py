@@ -6,7 +6,7 @@ from collections import defaultdict
 from operator import itemgetter
 
 from harness.worker.process import wait_for
-from harness.worker.rig import LANES
+from harness.worker.rig import PARTITIONS
 from harness.worker.story import SETTINGS
 from stream_app.errors import LcdstreamError
 from stream_app.store.maintenance import verify
@@ -56,14 +56,14 @@ def has_saved(worker, window_end):
 
 
 def settle(rig):
-    """Wait until the running workers hold every lane between them, and each has saved the story's last window."""
+    """Wait until the running workers hold every partition between them, and each has saved the story's last window."""
     workers = rig.running
     assert workers, rig.logs()
 
     def settled():
         assert rig.running == workers, rig.logs()
-        held = [worker.metric("partitions") if worker.ready else -LANES for worker in workers]
-        even = sum(held) == LANES and max(held) - min(held) <= 1
+        held = [worker.metric("partitions") if worker.ready else -PARTITIONS for worker in workers]
+        even = sum(held) == PARTITIONS and max(held) - min(held) <= 1
         return even and all(has_saved(worker, rig.story.end) for worker in workers)
 
     wait_for(settled, "the workers to settle")

@@ -25,7 +25,7 @@ def wait_for(condition, what, meanwhile=lambda: None):
 class WorkerProcess:
     def __init__(self, command, state, log_path, **settings):
         self.state, self._log_path = state, log_path
-        self._port = socket.socket()  # Bound but not listening, so that no other test is dealt it.
+        self._port = socket.socket()  # Bound but not listening, so that no other test is given it.
         self._port.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         self._port.bind(("127.0.0.1", 0))
         command = [*command, "--state", state, "--http", f"127.0.0.1:{self._port.getsockname()[1]}"]

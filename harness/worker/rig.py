@@ -11,7 +11,7 @@ from harness.worker.story import CHEAP, FLAGS, Story, as_record
 from stream_app.kafka.connection import closing, start_admin
 from stream_app.kafka.topics import ensure_topics
 
-LANES = 3
+PARTITIONS = 3
 SESSION_SECONDS = 2
 # No partition goes idle unless a test asks, so the output does not depend on how busy the machine is.
 BRISK = ["--session-timeout", f"{SESSION_SECONDS}s", "--checkpoint-interval", "300ms", "--idle", "1h", "--threads", 1]
@@ -30,7 +30,7 @@ class Rig:
         self.story = Story(seed, groups)
         self.watches = {}
         self.workers = []
-        self.edge_partitions = LANES
+        self.edge_partitions = PARTITIONS
         self.create_topics()
         self.producer = other_client.producer(kafka, {"enable.idempotence": True, "linger.ms": 1, "log_level": 0})
 
@@ -64,7 +64,7 @@ class Rig:
         other_client.send(self.producer, topic, records)
 
     def watch(self, people=range(9), method=CHEAP):
-        """Nine is enough to put a watch in every lane."""
+        """Nine is enough to put a watch in every partition."""
         added = {f"n{number}": {"seeds": [f"n{number}"], **method} for number in people}
         self.send(self.kafka.watches, [{"key": name, "value": json.dumps(fields)} for name, fields in added.items()])
         self.watches |= added

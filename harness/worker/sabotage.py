@@ -16,7 +16,7 @@ from stream_app.cli import main
 from stream_app.engine import roster
 from stream_app.store import store
 from stream_app.store.database import Database
-from stream_app.worker.output import lane
+from stream_app.worker.output import writer
 
 
 def die():
@@ -52,15 +52,15 @@ def _has_changes(_producer, _options, records, *_):
 
 
 def _between_changes_and_states():
-    send_all = lane.send_all
+    send_all = writer.send_all
 
     async def in_two(producer, options, records, partition):
         count = sum(record.topic == options.kafka.changes for record in records)
-        await lane.first_part(producer, options, records[:count], partition)
+        await writer.first_part(producer, options, records[:count], partition)
         return await send_all(producer, options, records[count:], partition)
 
-    lane.first_part, lane.send_all = send_all, in_two
-    rig(lane, "first_part", after=True, when=_has_changes)
+    writer.first_part, writer.send_all = send_all, in_two
+    rig(writer, "first_part", after=True, when=_has_changes)
 
 
 def _ends_changes(handler, _response):
@@ -69,7 +69,7 @@ def _ends_changes(handler, _response):
 
 def _lose_markers(topics, commit):
     """Leave these partitions of a transaction without markers, by not telling the coordinator of them, and die."""
-    send_all, calls = lane.send_all, itertools.count()
+    send_all, calls = writer.send_all, itertools.count()
 
     async def unannounced(producer, options, records, partition):
         if not (_has_changes(producer, options, records) and next(calls) == 2):
@@ -81,7 +81,7 @@ def _lose_markers(topics, commit):
             await producer.commit_transaction()
         die()
 
-    lane.send_all = unannounced
+    writer.send_all = unannounced
 
 
 def _has_events(saving, *_):
@@ -125,19 +125,19 @@ def _on_cue(*_):
 
 
 TRANSACTION_KILLS = {
-    "before-transaction": lambda: rig(lane, "send_all", when=_has_changes),
+    "before-transaction": lambda: rig(writer, "send_all", when=_has_changes),
     "between-changes-and-states": _between_changes_and_states,
-    "before-commit": lambda: rig(lane, "send_all", after=True, when=_has_changes),
+    "before-commit": lambda: rig(writer, "send_all", after=True, when=_has_changes),
     "before-hearing-of-commit": lambda: rig(EndTxnHandler, "handle_response", when=_ends_changes),
 }
 STORE_KILLS = {
     "before-checkpoint": lambda: rig(store.Store, "checkpoint", when=_has_events),
     "inside-checkpoint": lambda: rig(Database, "_write_seal"),
     "after-checkpoint": lambda: rig(store.Store, "checkpoint", after=True, when=_has_events),
-    "before-fold": lambda: rig(store.Store, "fold", skip=0),
-    "inside-fold": lambda: rig(Database, "flush", after=True, skip=0),
-    "before-fold-reclaims": lambda: rig(Database, "reclaim", skip=0),
-    "after-fold": lambda: rig(store.Store, "fold", after=True, skip=0),
+    "before-snapshot": lambda: rig(store.Store, "write_snapshot", skip=0),
+    "inside-snapshot": lambda: rig(Database, "flush", after=True, skip=0),
+    "before-snapshot-reclaims": lambda: rig(Database, "reclaim", skip=0),
+    "after-snapshot": lambda: rig(store.Store, "write_snapshot", after=True, skip=0),
 }
 KILLS = TRANSACTION_KILLS | STORE_KILLS
 LOST_MARKERS = {
@@ -156,7 +156,7 @@ OTHERS = {
 
 if __name__ == "__main__":
     step = sys.argv.pop(1)
-    if "fold" in step:
-        store.FOLD_FLOOR = 300
+    if "snapshot" in step:
+        store.SNAPSHOT_FLOOR = 300
     (KILLS | LOST_MARKERS | OTHERS)[step]()
     main()

@@ -30,14 +30,14 @@ class Story:
         chance = self._random
         source, target = max(chance.sample(self._groups, 2), key=len), chance.choice(self._groups)
         mover = source.pop(chance.randrange(len(source)))
-        ties = [(DELETE, mover, other) for other in source]
+        edges = [(DELETE, mover, other) for other in source]
         target.append(mover)
         for group in self._groups:
-            ties += [(INSERT, *pair) for pair in itertools.combinations(group, 2) if chance.random() < 0.6]
-        ties += [(INSERT, mover, chance.choice(group)) for group in chance.sample(self._groups, 2)]
-        chance.shuffle(ties)
-        times = sorted(chance.choices(range(self.end, self.end + WINDOW), k=len(ties)))
-        events = [Event(*tie, ts) for tie, ts in zip(ties, times, strict=True)]
+            edges += [(INSERT, *pair) for pair in itertools.combinations(group, 2) if chance.random() < 0.6]
+        edges += [(INSERT, mover, chance.choice(group)) for group in chance.sample(self._groups, 2)]
+        chance.shuffle(edges)
+        times = sorted(chance.choices(range(self.end, self.end + WINDOW), k=len(edges)))
+        events = [Event(*edge, ts) for edge, ts in zip(edges, times, strict=True)]
         self.events += events
         self.end += WINDOW
         return events

@@ -62,8 +62,8 @@ def command(
     if group is not None and not (0 < len(group) <= 249 and group.isprintable()):
         raise click.BadParameter("it takes 1 to 249 printable characters", param_hint="--group")
 
-    from stream_app.worker.hosting.host import serve
     from stream_app.worker.options import WorkerOptions
+    from stream_app.worker.worker import serve
 
     configure_logging(log_format, log_level)
     options = WorkerOptions(

@@ -19,7 +19,7 @@ from stream_app.wire.messages import Watch, encode
 Check = Callable[[Watch], Watch]
 
 
-class Folded(NamedTuple):
+class Applied(NamedTuple):
     """The ids whose watch began, ended or changed, and the records that could not be used."""
 
     changed: set[str]
@@ -37,7 +37,7 @@ def watch_partition(watch_id: str, partitions: int) -> int:
 
 
 class WatchLog:
-    """The present watches, folded from every partition.
+    """The present watches, merged from every partition.
 
     For each id, each partition's last usable record stands for that partition. Of those, the latest timestamp wins,
     then the highest partition. So the result does not depend on how the partitions were interleaved.
@@ -54,8 +54,8 @@ class WatchLog:
         self._usable: dict[str, dict[int, _Entry]] = {}
         self._refusals: dict[str, dict[int, tuple[int, str]]] = {}
 
-    def apply(self, records: Iterable[ConsumerRecord]) -> Folded:
-        """Fold in more records, each partition's in offset order."""
+    def apply(self, records: Iterable[ConsumerRecord]) -> Applied:
+        """Apply more records, each partition's in offset order."""
         before: dict[str, Watch | None] = {}
         refused = []
         for record in records:
@@ -72,7 +72,7 @@ class WatchLog:
                     self._refusals.setdefault(watch_id, {})[record.partition] = record.timestamp, error.reason
         for watch_id in before:
             self._settle(watch_id)
-        return Folded({watch_id for watch_id, was in before.items() if self.watches.get(watch_id) != was}, refused)
+        return Applied({watch_id for watch_id, was in before.items() if self.watches.get(watch_id) != was}, refused)
 
     def latest_timestamp(self, watch_id: str) -> int:
         """Return the timestamp that a new record for this id has to pass, in order to win."""
@@ -106,7 +106,7 @@ def _key(record: ConsumerRecord) -> str:
 
 
 async def read_watches(kafka: KafkaSettings, topic: Topic, check: Check = lambda watch: watch) -> WatchLog:
-    """Fold the whole topic as it is now."""
+    """Read the whole topic as it is now."""
     log = WatchLog(check)
     async for records in read_from_start(kafka, partitions_of(topic)):
         log.apply(records)

@@ -47,7 +47,7 @@ class Metrics:
 
         self.refresh_time = self._histogram("refresh", "Time to refresh the watches at a close.")
         self.publish_time = self._histogram("publish", "Time to commit change events to Kafka.")
-        self.checkpoint_time = self._histogram("checkpoint", "Time to write a checkpoint, with any fold.")
+        self.checkpoint_time = self._histogram("checkpoint", "Time to write a checkpoint, with any snapshot.")
 
         # A series that is there from the start shows its first increase too.
         labels = {

@@ -33,8 +33,8 @@ from stream_app.store.recovery import read_graph, read_progress, read_states
 from stream_app.wire.messages import WatchState, encode
 from stream_app.wire.units import format_duration
 
-FOLD_FLOOR = 100_000
-"""Fewer logged events than this are never worth a fold."""
+SNAPSHOT_FLOOR = 100_000
+"""Fewer logged events than this are never worth a snapshot."""
 
 _CHUNK_EVENTS = 32_768
 
@@ -119,20 +119,20 @@ class Store:
         )
         self._commit(batch, head)
         self._journal.clear()
-        # A fold costs in proportion to the graph, so it waits for a log in proportion to the graph.
-        if head.chunk_events >= max(FOLD_FLOOR, graph.edge_count // 2):
-            self.fold(engine)
+        # A snapshot costs in proportion to the graph, so it waits for a log in proportion to the graph.
+        if head.chunk_events >= max(SNAPSHOT_FLOOR, graph.edge_count // 2):
+            self.write_snapshot(engine)
 
     def tidy(self, engine: Engine) -> None:
-        """Before a planned stop, and after a checkpoint, fold if that would make the next start noticeably faster."""
-        if self._head.chunk_events >= max(FOLD_FLOOR, engine.graph.edge_count // 16):
-            self.fold(engine)
+        """Before a planned stop, and after a checkpoint, write a snapshot if it would speed up the next start."""
+        if self._head.chunk_events >= max(SNAPSHOT_FLOOR, engine.graph.edge_count // 16):
+            self.write_snapshot(engine)
 
-    def fold(self, engine: Engine) -> None:
+    def write_snapshot(self, engine: Engine) -> None:
         """Straight after a checkpoint, replace the snapshot and the log with a new snapshot."""
         assert not self._journal
         generation = self._head.generation + 1
-        # Blocks that an interrupted fold left behind must not be taken for part of this one.
+        # Blocks that an interrupted snapshot left behind must not be taken for part of this one.
         batch = WriteBatch(raw_mode=True)
         batch.delete_range(generation_prefix(generation), generation_prefix(generation + 1))
         self._commit(batch, self._head)

@@ -105,7 +105,7 @@ class Mirror:
         await asyncio.sleep(0)  # A poll that finds records in hand does not yield.
 
     async def _take_watches(self, records: list[ConsumerRecord]) -> None:
-        """The log is folded on a thread, so requests read only what is copied from it here."""
+        """The records are applied on a thread, so requests read only what is copied from it here."""
         for name in (await asyncio.to_thread(self._log.apply, records)).changed:
             self._board.define(name, self._log.watches.get(name))
         for name in {record.key.decode(errors="replace") for record in records if record.key}:

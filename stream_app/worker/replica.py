@@ -13,7 +13,6 @@ from aiokafka import ConsumerRecord
 from lcdcore.compiled.arrays import Int64s
 from lcdcore.graph.events import TICK, Event, EventBatch
 from stream_app.engine.sequencer import BEFORE_ALL, Bookmark
-from stream_app.engine.tracked import Update
 from stream_app.engine.watches import resolve
 from stream_app.kafka.watchlog import WatchLog, watch_partition
 from stream_app.reporting.logs import log
@@ -22,8 +21,9 @@ from stream_app.store.store import Store
 from stream_app.wire.decoding import decode_edges
 from stream_app.wire.messages import Reject, WatchState
 from stream_app.worker.input.reader import Columns, Delivery
-from stream_app.worker.input.silence import Lull
+from stream_app.worker.input.silence import IdleStatus
 from stream_app.worker.options import WorkerOptions
+from stream_app.worker.output.publisher import EngineOutput
 from stream_app.worker.output.rejects import reject
 
 _UNSAVED_EVENTS = 250_000  # The store's journal waits in memory for a checkpoint.
@@ -31,33 +31,26 @@ _TURN_SECONDS = 0.25
 
 
 @dataclass
-class BulkResult:
-    """What the replica has made since it was last asked. `passed` counts the records done with, by partition."""
-
-    updates: dict[int, list[Update]] = field(default_factory=dict)
-    rejects: list[Reject] = field(default_factory=list)
-    passed: Counter[int] = field(default_factory=Counter)
-
-
-@dataclass
 class _Share:
-    """The watches of one lane, ended ones too, and the end of the last window that was published when it was taken."""
+    """One partition's watches, ended ones too, and the end of the last window published before it was taken."""
 
     published: int | None
     names: set[str] = field(default_factory=set)
 
 
 class Replica:
-    def __init__(self, options: WorkerOptions, store: Store, metrics: Metrics, lanes: int) -> None:
+    def __init__(self, options: WorkerOptions, store: Store, metrics: Metrics, partitions: int) -> None:
         self._options, self._store, self._metrics = options, store, metrics
         self.engine = store.load(options.running.threads)
         self.positions = {number: mark.offset for number, mark in self.engine.sequencer.bookmarks().items()}
         """Where reading goes on in each partition of the edges."""
         self.watch_positions: dict[int, int] = {}
+        self.catch_up_target: int | None = None
+        """The end of the latest window that other workers are known to have published."""
         self._log = WatchLog(lambda watch: resolve(watch, options.running.defaults))
-        self._lane_of = functools.lru_cache(2**17)(lambda name: watch_partition(name, lanes))
+        self._partition_of = functools.lru_cache(2**17)(lambda name: watch_partition(name, partitions))
         self._shares: dict[int, _Share] = {}
-        self._harvest = BulkResult()
+        self._output = EngineOutput()
         self._buffered: Counter[int] = Counter()
         self._stamps: dict[int, deque[tuple[Int64s, Int64s]]] = {}
         self._ticks: dict[int, tuple[int, int]] = {}
@@ -66,12 +59,12 @@ class Replica:
         metrics.note_engine(self.engine)
         metrics.store_size.set(store.size())
 
-    def result(self) -> BulkResult:
-        result, self._harvest = self._harvest, BulkResult()
+    def take_output(self) -> EngineOutput:
+        output, self._output = self._output, EngineOutput()
         for number, before in self._buffered.items():
             self._buffered[number] = self.engine.sequencer.buffered(number)
-            result.passed[number] = before - self._buffered[number]
-        return result
+            output.passed[number] = before - self._buffered[number]
+        return output
 
     def recount(self) -> dict[int, int]:
         """Return how many events of each partition wait here, for a new reader to start from."""
@@ -88,14 +81,15 @@ class Replica:
         opened = self.engine.progress().open_window
         return window_end is None or (opened is not None and opened * self.engine.settings.window >= window_end)
 
-    def aim(self, window_end: int, ends: Mapping[int, int]) -> None:
+    def set_catch_up_target(self, window_end: int, ends: Mapping[int, int]) -> None:
         """Say that some worker closed this window having read no further than `ends`.
 
         It may have done so by the --idle rule, so the log alone might never get there.
         """
+        self.catch_up_target = window_end
         self._ticks = {number: (end, window_end) for number, end in ends.items()}
 
-    def turn(self, deliveries: list[Delivery], lull: Lull, until: int | None, enough: Callable[[], bool]) -> bool:
+    def turn(self, deliveries: list[Delivery], idle: IdleStatus, until: int | None, enough: Callable[[], bool]) -> bool:
         """Take in what was read and close windows, but none that ends after `until`. Return whether more can be done.
 
         `enough` says whether it is worth stopping to hand over the updates so far.
@@ -105,31 +99,31 @@ class Replica:
             self.watch_positions |= delivery.watch_positions
             for columns in delivery.edges:
                 self._take_edges(columns)
-        self._move_time(lull, may_run_on=until is None)
+        self._move_time(idle, may_run_on=until is None)
         deadline = time.monotonic() + _TURN_SECONDS
         while (more := self._step(until)) and time.monotonic() < deadline:
-            if self._harvest.updates and enough():
+            if self._output.updates and enough():
                 break
         self._metrics.note_engine(self.engine)
         return more
 
-    def adopt(self, lane: int, states: Iterable[WatchState], published: int | None) -> None:
-        """Serve a lane from its published states. The watches must have been read to their end since those were."""
-        self.drop(lane)
-        share = self._shares[lane] = _Share(published)
+    def adopt(self, partition: int, states: Iterable[WatchState], published: int | None) -> None:
+        """Serve a partition from its published states. The watches must be read to their end after those."""
+        self.drop(partition)
+        share = self._shares[partition] = _Share(published)
         for state in states:
             self.engine.roster.restore(state, published)
             share.names.add(state.watch)
-        for name in sorted(share.names | {name for name in self._log.watches if self._lane_of(name) == lane}):
+        for name in sorted(share.names | {name for name in self._log.watches if self._partition_of(name) == partition}):
             self._follow(name)
-        # A difference that can be told now must be in hand before this worker says how far the lane has got.
+        # A difference that can be told now must be in hand before this worker says how far the partition has got.
         while self._step(BEFORE_ALL):
             pass
 
-    def drop(self, lane: int) -> None:
-        for name in self._shares.pop(lane, _Share(None)).names:
+    def drop(self, partition: int) -> None:
+        for name in self._shares.pop(partition, _Share(None)).names:
             self.engine.roster.forget(name)
-        self._harvest.updates.pop(lane, None)
+        self._output.updates.pop(partition, None)
 
     @property
     def has_unsaved(self) -> bool:
@@ -186,7 +180,7 @@ class Replica:
 
     def _follow(self, name: str) -> None:
         """Bring a watch into line with the log, if it is ours."""
-        share = self._shares.get(self._lane_of(name))
+        share = self._shares.get(self._partition_of(name))
         if share is None:
             return
         if definition := self._log.watches.get(name):
@@ -198,18 +192,18 @@ class Replica:
             self._failing.pop(name, None)
 
     def _refuse(self, refused: Reject) -> None:
-        self._harvest.rejects.append(refused)
+        self._output.rejects.append(refused)
         self._metrics.rejects.labels(refused.kind).inc()
 
-    def _move_time(self, lull: Lull, may_run_on: bool) -> None:
+    def _move_time(self, idle: IdleStatus, may_run_on: bool) -> None:
         sequencer = self.engine.sequencer
         for number, position in self.positions.items():
             if number in self._ticks and position >= self._ticks[number][0]:
                 tick = EventBatch.of([Event(TICK, ts=self._ticks.pop(number)[1])])
                 sequencer.feed(number, tick, np.array([position]), position)
-            sequencer.set_idle(number, number in lull.idle)
-        if may_run_on and lull.run_on_ms:
-            sequencer.run_on(lull.run_on_ms)
+            sequencer.set_idle(number, number in idle.partitions)
+        if may_run_on and idle.run_on_ms:
+            sequencer.run_on(idle.run_on_ms)
 
     def _step(self, until: int | None) -> bool:
         began = time.perf_counter()
@@ -218,7 +212,7 @@ class Replica:
             return False
         self._metrics.note_close(closed, time.perf_counter() - began)
         for update in closed.updates:
-            self._harvest.updates.setdefault(self._lane_of(update.state.watch), []).append(update)
+            self._output.updates.setdefault(self._partition_of(update.state.watch), []).append(update)
             self._failing.pop(update.state.watch, None)
         for name, error in closed.failures.items():
             if self._failing.get(name) != repr(error):

@@ -3,61 +3,51 @@
 import asyncio
 import contextlib
 import time
-from collections.abc import Awaitable, Callable, Coroutine
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Coroutine
+from typing import Any
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
-from aiokafka.admin import AIOKafkaAdminClient
 
 from stream_app.engine.sequencer import BEFORE_ALL
-from stream_app.kafka.connection import closing, start_admin, start_consumer
 from stream_app.kafka.reading import LostOffset, end_offsets, first_offsets, partitions_of
 from stream_app.reporting.logs import log
 from stream_app.wire.units import format_instant
-from stream_app.worker.input.reader import Reader, start_reading
-from stream_app.worker.input.silence import Sighting, Silence
-from stream_app.worker.output.lane import Lane
-from stream_app.worker.output.ledger import Page
-from stream_app.worker.output.publisher import all_of
+from stream_app.worker.clients import Clients, connected
+from stream_app.worker.input.reader import Reader
+from stream_app.worker.input.silence import EndOffsets
+from stream_app.worker.parts import Parts
+from stream_app.worker.pipeline import Pipeline
+from stream_app.worker.status import State
+from stream_app.worker.takeover import Takeover
 
-if TYPE_CHECKING:
-    from stream_app.worker.worker import Worker
-
-_VOUCH_SECONDS = 0.1  # No topic is deleted, made again and filled past our offset in less.
-_TAKEN_AT_ONCE = 16
+_CHECK_TOPICS_SECONDS = 0.1  # No topic is deleted, made again and filled past our offset in less.
 
 
-async def run_session(worker: "Worker", connected: Callable[[], None]) -> None:
+async def run_session(parts: Parts, on_connect: Callable[[], None]) -> None:
     """Return once the worker has finished a stop, or has lost its place in a topic; reconnecting shows why."""
-    kafka = worker.options.kafka
-    async with contextlib.AsyncExitStack() as stack:
-
-        async def opened(starting: Awaitable[Any]) -> Any:
-            return await stack.enter_async_context(closing(await starting))
-
-        admin = await opened(start_admin(kafka))
-        await worker.topology.check(admin)
-        # It only asks for offsets, which on the reader's connection would queue behind a fetch.
-        lookout = await opened(start_consumer(kafka, isolation_level="read_uncommitted"))
-        consumer = await opened(start_reading(kafka))
-        stack.push_async_callback(worker.publisher.disconnect)
-        reader = Reader(consumer, kafka, await _starting_points(worker, lookout), worker.wake.set)
-        reader.release({number: -count for number, count in worker.replica.recount().items()})
-        connected()
-        with contextlib.suppress(LostOffset):
-            await _Session(worker, admin, lookout, consumer, reader).run()
+    kafka = parts.options.kafka
+    async with connected(kafka, parts.topology) as clients:
+        try:
+            positions = await _starting_points(parts, clients.offset_consumer)
+            reader = Reader(clients.consumer, kafka, positions, parts.wake.set)
+            reader.release({number: -count for number, count in parts.replica.recount().items()})
+            on_connect()
+            with contextlib.suppress(LostOffset):
+                await Session(parts, clients, reader).run()
+        finally:
+            await parts.publisher.disconnect()
 
 
-async def _starting_points(worker: "Worker", lookout: AIOKafkaConsumer) -> dict[TopicPartition, int]:
-    kafka, replica, topics = worker.options.kafka, worker.replica, worker.topology.topics
+async def _starting_points(parts: Parts, offset_consumer: AIOKafkaConsumer) -> dict[TopicPartition, int]:
+    kafka, replica, topics = parts.options.kafka, parts.replica, parts.topology.topics
     edges, watches = partitions_of(topics[kafka.edges]), partitions_of(topics[kafka.watches])
-    firsts = await first_offsets(lookout, kafka, edges + watches)
-    ends = await end_offsets(lookout, kafka, edges + watches)
+    firsts = await first_offsets(offset_consumer, kafka, edges + watches)
+    ends = await end_offsets(offset_consumer, kafka, edges + watches)
     for place in edges:
         offset = replica.positions.get(place.partition, 0)
         nearest = min(max(offset, firsts[place]), ends[place])
         if nearest != offset:
-            if not worker.options.skip_lost:
+            if not parts.options.skip_lost:
                 raise LostOffset(
                     f"{place.topic}:{place.partition} no longer holds offset {offset}, which this worker needs next "
                     f"(it runs from {firsts[place]} to {ends[place]}). Use `lcdstream restore` with a recent backup of "
@@ -73,37 +63,23 @@ async def _starting_points(worker: "Worker", lookout: AIOKafkaConsumer) -> dict[
     }
 
 
-class _Session:
-    def __init__(
-        self,
-        worker: "Worker",
-        admin: AIOKafkaAdminClient,
-        lookout: AIOKafkaConsumer,
-        consumer: AIOKafkaConsumer,
-        reader: Reader,
-    ) -> None:
-        self._worker, self._admin, self._lookout, self._consumer, self._reader = (
-            worker,
-            admin,
-            lookout,
-            consumer,
-            reader,
-        )
-        self._options, self._kafka = worker.options, worker.options.kafka
-        self._replica, self._publisher, self._membership = worker.replica, worker.publisher, worker.membership
-        self._silence = Silence(self._options.idle)
-        self._sighting: Sighting | None = None
+class Session:
+    """Moves the worker from one `State` to the next, while other tasks read, publish and keep its group membership."""
+
+    def __init__(self, parts: Parts, clients: Clients, reader: Reader) -> None:
+        self._parts, self._clients, self._reader = parts, clients, reader
+        self._status, self._replica = parts.status, parts.replica
+        self._pipeline = Pipeline(parts, reader)
+        self._takeover = Takeover(parts, clients, self._pipeline)
         self._caught_up = asyncio.Event()
-        self._lapses = self._membership.lapses
-        self._saved_at = time.monotonic()
 
     async def run(self) -> None:
         jobs: list[Coroutine[Any, Any, None]] = [
             self._drive(),
-            self._reader.run(self._vouch),
-            self._publisher.run(self._worker.wake.set),
-            self._look_out(),
-            self._belong(),
+            self._reader.run(self._check_topics),
+            self._parts.publisher.run(self._parts.wake.set),
+            self._poll_end_offsets(),
+            self._stay_in_group(),
         ]
         tasks = [asyncio.create_task(job) for job in jobs]
         try:
@@ -112,157 +88,54 @@ class _Session:
             await _cancel(tasks)
         done.pop().result()
 
-    async def _vouch(self) -> int:
-        await self._worker.topology.check(self._admin, unless_within=_VOUCH_SECONDS)
-        return self._worker.topology.topics[self._kafka.edges].partitions
-
-    async def _ends(self, consumer: AIOKafkaConsumer, topic: str) -> dict[int, int]:
-        ends = await end_offsets(consumer, self._kafka, partitions_of(self._worker.topology.topics[topic]))
-        return {place.partition: end for place, end in ends.items()}
-
-    async def _look_out(self) -> None:
-        while True:
-            asked = time.monotonic()
-            await self._vouch()
-            self._sighting = Sighting(await self._ends(self._lookout, self._kafka.edges), asked)
-            self._worker.heard_from_kafka()
-            self._worker.wake.set()
-            await asyncio.sleep(min(max(self._options.idle / 4, 0.02), 0.5))
-
-    async def _belong(self) -> None:
-        await self._caught_up.wait()
-        await self._membership.run()
-
     async def _drive(self) -> None:
-        worker = self._worker
-        if not self._membership.joined:
+        if not self._parts.membership.joined:
             await self._catch_up()
         self._caught_up.set()
-        while not worker.stopping:
-            await self._follow_group()
-            lanes = self._publisher.lanes.values()
-            # With a lane in limbo no window closes, so a lone worker's output never shows that it had trouble.
-            serving = worker.dealt and all(lane.held for lane in lanes)
-            worker.report(self._obstacle(serving))
-            await self._turn(None if serving else BEFORE_ALL)
-        await self._checkpoint(last=True)
+        while not self._status.stopping:
+            await self._takeover.follow_assignment()
+            state = self._state_in_group()
+            self._status.enter(state, self._parts.options.group)
+            # No window closes while a partition is not held, so a failure never changes a lone worker's output.
+            await self._pipeline.turn(None if state in (State.BEHIND, State.SERVING) else BEFORE_ALL)
+        await self._pipeline.checkpoint(last=True)
 
-    def _obstacle(self, serving: bool) -> str | None:
-        if not self._worker.dealt:
-            return f"joining group {self._options.group}"
-        if not serving:
-            return "taking its partitions again"
-        return None if self._replica.has_reached(self._worker.goal) else "catching up with what is published"
+    def _state_in_group(self) -> State:
+        if not self._parts.publisher.has_assignment:
+            return State.JOINING
+        if not self._parts.publisher.holds_all:
+            return State.RETAKING
+        return State.SERVING if self._replica.has_reached(self._replica.catch_up_target) else State.BEHIND
 
     async def _catch_up(self) -> None:
         """Build the graph up to the earliest window that the group has published, which may move meanwhile."""
-        while not self._worker.stopping:
-            marks = await self._worker.ledger.marks(self._admin)
-            goal = None if None in marks else min(mark for mark in marks if mark is not None)
-            if goal is None or self._replica.has_reached(goal):
+        while not self._status.stopping:
+            marks = await self._parts.published.marks(self._clients.admin)
+            target = None if None in marks else min(mark for mark in marks if mark is not None)
+            if target is None or self._replica.has_reached(target):
                 return
-            self._worker.report(f"catching up to {format_instant(goal)} UTC")
-            await self._aim(goal)
-            while not (self._worker.stopping or self._replica.has_reached(goal)):
-                await self._turn(goal)
+            self._status.enter(State.CATCHING_UP, format_instant(target))
+            await self._takeover.set_catch_up_target(target)
+            while not (self._status.stopping or self._replica.has_reached(target)):
+                await self._pipeline.turn(target)
 
-    async def _aim(self, goal: int) -> None:
-        if not self._replica.has_reached(goal):
-            self._replica.aim(goal, await self._ends(self._lookout, self._kafka.edges))
-            self._worker.goal = goal
+    async def _check_topics(self) -> int:
+        topology = self._parts.topology
+        await topology.check(self._clients.admin, unless_within=_CHECK_TOPICS_SECONDS)
+        return topology.topics[self._parts.options.kafka.edges].partitions
 
-    async def _turn(self, until: int | None) -> None:
-        """Wait for something to do, and give the engine one turn at it."""
-        worker, replica = self._worker, self._replica
-        await worker.wake.wait()
-        worker.wake.clear()
-        if self._publisher.full and all(lane.held for lane in self._publisher.lanes.values()):
-            self._collect()  # A lane that has just been taken again has a queue that nothing else would send.
-            return
-        deliveries, positions = self._reader.take(), dict(replica.positions)
-        for delivery in deliveries:
-            self._silence.broken(delivery.stirring)
-            positions |= {columns.partition: columns.position for columns in delivery.edges}
-        lull = self._silence.judge(positions, self._sighting, time.monotonic())
-        try:
-            if await worker.compute(
-                replica.turn, deliveries, lull, until, lambda: not self._publisher.writing.locked()
-            ):
-                worker.wake.set()
-        finally:
-            self._collect()
-        replica.note_lag(self._sighting.ends if self._sighting else {})
-        overdue = time.monotonic() - self._saved_at >= self._options.checkpoint_interval
-        if replica.must_save or (overdue and replica.has_unsaved):
-            await self._checkpoint()
+    async def _poll_end_offsets(self) -> None:
+        while True:
+            asked = time.monotonic()
+            await self._check_topics()
+            self._pipeline.end_offsets = EndOffsets(await self._clients.edge_ends(), asked)
+            self._status.heard_from_kafka()
+            self._parts.wake.set()
+            await asyncio.sleep(min(max(self._parts.options.idle / 4, 0.02), 0.5))
 
-    def _collect(self) -> None:
-        result = self._replica.result()
-        self._reader.release(result.passed)
-        self._publisher.accept(result, self._replica.engine.closed_end, self._replica.watch_positions)
-
-    async def _checkpoint(self, last: bool = False) -> None:
-        """The engine rests meanwhile, so the graph that is saved is never ahead of what is published."""
-        if await self._publisher.flush(with_marks=True):
-            await self._worker.compute(self._replica.save, self._worker.topology.notes(), last)
-            self._saved_at = time.monotonic()
-
-    async def _follow_group(self) -> None:
-        """Let go of the lanes that the group has taken away, and take those that it has given."""
-        assigned, lanes = self._membership.assigned, self._publisher.lanes
-        if assigned is None:
-            return
-        if self._lapses != self._membership.lapses:
-            self._lapses = self._membership.lapses
-            async with self._publisher.writing:
-                await self._publisher.disconnect()
-        if lost := sorted(lanes.keys() - assigned):
-            await self._publisher.flush(with_marks=False)
-            async with self._publisher.writing:
-                for number in lost:
-                    await self._worker.compute(self._replica.drop, number)
-                    await lanes.pop(number).close()
-            log.info("gave up partitions %s", lost)
-        if assigned != self._membership.assigned:
-            return
-        wanted = [self._publisher.lane(number) for number in sorted(assigned)]
-        if due := [lane for lane in wanted if not lane.held and lane.retry_at <= time.monotonic()]:
-            await self._take(due)
-        self._worker.dealt = True
-        self._worker.metrics.partitions.set(sum(lane.held for lane in wanted))
-
-    async def _take(self, lanes: list[Lane]) -> None:
-        pages: list[Page | None] = []
-        async with self._publisher.writing:
-            for start in range(0, len(lanes), _TAKEN_AT_ONCE):
-                pages += await all_of(lane.take() for lane in lanes[start : start + _TAKEN_AT_ONCE])
-        new = [(lane, page) for lane, page in zip(lanes, pages, strict=True) if page is not None]
-        if new:
-            await self._adopt(new)
-        log.info("took partitions %s", [lane.number for lane in lanes])
-        self._worker.wake.set()
-
-    async def _adopt(self, pages: list[tuple[Lane, Page]]) -> None:
-        worker, replica = self._worker, self._replica
-        for lane, _ in pages:
-            await worker.compute(replica.drop, lane.number)
-        marks = await worker.ledger.marks(self._admin)
-        ends = await self._ends(self._consumer, self._kafka.watches)
-        while any(replica.watch_positions[number] < end for number, end in ends.items()):
-            await self._turn(BEFORE_ALL)
-        reached = [worker.goal]
-        for lane, page in pages:
-            states = await worker.compute(worker.ledger.states, page)
-            mark = marks[lane.number]
-            published = max([state.window_end for state in states] + ([] if mark is None else [mark]), default=None)
-            try:
-                await worker.compute(replica.adopt, lane.number, states, published)
-            finally:
-                self._collect()
-            lane.begin_from(page, mark)
-            reached.append(published)
-        if (goal := max((end for end in reached if end is not None), default=None)) is not None:
-            await self._aim(goal)
+    async def _stay_in_group(self) -> None:
+        await self._caught_up.wait()
+        await self._parts.membership.run()
 
 
 async def _cancel(tasks: list["asyncio.Task[None]"]) -> None:

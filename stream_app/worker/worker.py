@@ -4,9 +4,6 @@ import asyncio
 import contextlib
 import random
 import time
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
 
 import faust
 
@@ -22,147 +19,118 @@ from stream_app.store.memory import collect_seldom
 from stream_app.store.store import Store
 from stream_app.web.hosting import serving
 from stream_app.web.options import HttpOptions
+from stream_app.worker.engine_thread import EngineThread
 from stream_app.worker.failures import may_pass
+from stream_app.worker.hosting.host import host
 from stream_app.worker.hosting.membership import Membership
 from stream_app.worker.input.topology import Topology, check_stored
 from stream_app.worker.options import WorkerOptions
-from stream_app.worker.output.ledger import Ledger
+from stream_app.worker.output.published import Published
 from stream_app.worker.output.publisher import Publisher
+from stream_app.worker.parts import Parts
 from stream_app.worker.replica import Replica
 from stream_app.worker.session import run_session
-
-_Result = TypeVar("_Result")
+from stream_app.worker.status import State, Status
 
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.25, 5.0
 _REMINDER_SECONDS = 60.0
-_UNHEARD_SECONDS = 5.0
 _STOP_SECONDS = 10.0
 
 
-class Worker:
-    """What lasts from one session to the next."""
+def serve(options: WorkerOptions, http: HttpOptions) -> None:
+    host(options, lambda app: Worker(app, options, http))
 
-    topology: Topology
-    ledger: Ledger
-    publisher: Publisher
-    replica: Replica
+
+class Worker:
+    """Opens the store and the HTTP port, and then runs one session after another until it is stopped."""
 
     def __init__(self, app: faust.App, options: WorkerOptions, http: HttpOptions) -> None:
-        self.options, self._http = options, http
-        self.metrics = Metrics()
-        self.wake = asyncio.Event()
-        self.membership = Membership(app, options, self.wake.set)
-        self.dealt = False
-        """Whether the group has ever given this worker its share, which may be nothing."""
-        self.goal: int | None = None
-        """The end of the latest window that others had published in the lanes taken."""
-        self._stop = asyncio.Event()
-        self._thread = ThreadPoolExecutor(1, "engine")
-        self._computing = False
+        self._options, self._http = options, http
+        self._metrics, self._status, self._thread = Metrics(), Status(), EngineThread()
+        self._wake = asyncio.Event()
+        self._membership = Membership(app, options, self._wake.set)
         self._graph: Graph | None = None
-        self._obstacle: str | None = "loading the graph"
-        self._heard = 0.0
         self._outage_began: float | None = None
 
-    @property
-    def stopping(self) -> bool:
-        return self._stop.is_set()
-
     def stop(self) -> None:
-        self._stop.set()
-        self.wake.set()
-
-    def heard_from_kafka(self) -> None:
-        self._heard = time.monotonic()
-
-    def report(self, obstacle: str | None) -> None:
-        """Say why the worker is not ready, or that it is."""
-        if obstacle != self._obstacle:
-            log.info("%s", obstacle or "ready")
-        self._obstacle = obstacle
-
-    async def compute(self, work: Callable[..., _Result], *arguments: Any) -> _Result:
-        """Run on the engine's thread. Even if cancelled, it waits for the work, so the two threads never overlap."""
-        running = asyncio.wrap_future(self._thread.submit(work, *arguments))
-        self._computing = True
-        try:
-            return await asyncio.shield(running)
-        finally:
-            while not running.done():
-                with contextlib.suppress(asyncio.CancelledError):
-                    await asyncio.wait([running])
-            self._computing = False
-            running.result()
+        self._status.stop_requested.set()
+        self._wake.set()
 
     async def run(self) -> None:
         work = asyncio.create_task(self._run())
-        patience = asyncio.create_task(self._outwait_stop())
-        await asyncio.wait([work, patience], return_when=asyncio.FIRST_COMPLETED)
-        patience.cancel()
+        deadline = asyncio.create_task(self._stop_deadline())
+        await asyncio.wait([work, deadline], return_when=asyncio.FIRST_COMPLETED)
+        deadline.cancel()
         if not work.done():
             work.cancel()
         with contextlib.suppress(asyncio.CancelledError):
             await work
 
-    async def _outwait_stop(self) -> None:
+    async def _stop_deadline(self) -> None:
         """Return once a stop has waited too long for Kafka. Time that the engine or the disk takes does not count."""
-        await self._stop.wait()
+        await self._status.stop_requested.wait()
         waited = 0.0
         while waited < _STOP_SECONDS:
             await asyncio.sleep(0.1)
-            waited += 0 if self._computing else 0.1
+            waited += 0 if self._thread.busy else 0.1
         log.warning("stopping without waiting any longer for Kafka; the next start goes on from the last checkpoint")
 
-    def _readiness(self) -> str | None:
-        if self.stopping:
-            return "stopping"
-        if self._obstacle is None and time.monotonic() - self._heard > _UNHEARD_SECONDS:
-            return "waiting for Kafka"
-        return self._obstacle
-
     async def _run(self) -> None:
-        options, kafka = self.options, self.options.kafka
+        options, kafka = self._options, self._options.kafka
         await probe(kafka)
         with Store(options.state, options.running.settings, {"topic": kafka.edges}, options.running.memory) as store:
-            await self._find_topics(store)
+            topology = await self._find_topics(store)
             async with serving(
                 self._http,
                 kafka=kafka,
                 defaults=options.running.defaults,
-                metrics=self.metrics,
+                metrics=self._metrics,
                 graph=lambda: self._graph,
-                readiness=self._readiness,
+                readiness=self._status.not_ready_reason,
             ):
-                await self._load(store)
+                parts = await self._load(store, topology)
                 try:
-                    await self._serve()
+                    await self._run_sessions(parts)
                 finally:
-                    await self.membership.leave()
+                    await self._membership.leave()
         log.info("stopped")
 
-    async def _find_topics(self, store: Store) -> None:
-        kafka = self.options.kafka
+    async def _find_topics(self, store: Store) -> Topology:
+        kafka = self._options.kafka
         async with closing(await start_admin(kafka)) as admin:
             check_stored(kafka, store.notes, (await describe(admin, kafka)).topics)
-            self.topology = Topology(kafka, await ensure_topics(admin, kafka))
-            check_stored(kafka, store.notes, self.topology.topics)
+            topology = Topology(kafka, await ensure_topics(admin, kafka))
+            check_stored(kafka, store.notes, topology.topics)
             for warning in await topic_warnings(admin, kafka):
                 log.warning("%s", warning)
-        self.ledger = Ledger(self.options, self.topology)
-        self.publisher = Publisher(self.options, self.ledger, self.metrics)
+        return topology
 
-    async def _load(self, store: Store) -> None:
-        self.replica = await self.compute(Replica, self.options, store, self.metrics, self.topology.lanes)
-        graph = self._graph = self.replica.engine.graph
-        log.info("loaded %d nodes and %d edges from %s", graph.node_count, graph.edge_count, self.options.state)
+    async def _load(self, store: Store, topology: Topology) -> Parts:
+        options, metrics = self._options, self._metrics
+        replica = await self._thread.run(Replica, options, store, metrics, topology.watch_partitions)
+        graph = self._graph = replica.engine.graph
+        log.info("loaded %d nodes and %d edges from %s", graph.node_count, graph.edge_count, options.state)
         collect_seldom()
+        published = Published(options, topology)
+        return Parts(
+            options=options,
+            metrics=metrics,
+            status=self._status,
+            wake=self._wake,
+            thread=self._thread,
+            membership=self._membership,
+            topology=topology,
+            published=published,
+            publisher=Publisher(options, published, metrics),
+            replica=replica,
+        )
 
-    async def _serve(self) -> None:
-        pause, reminded = _FIRST_PAUSE_SECONDS, 0.0
-        while not self.stopping:
+    async def _run_sessions(self, parts: Parts) -> None:
+        status, pause, reminded = self._status, _FIRST_PAUSE_SECONDS, 0.0
+        while not status.stopping:
             began = time.monotonic()
             try:
-                await run_session(self, self._connected)
+                await run_session(parts, self._on_connect)
             except BrokerError as error:
                 if not may_pass(error):
                     raise
@@ -170,16 +138,16 @@ class Worker:
                 if self._outage_began is None or now - reminded >= _REMINDER_SECONDS:
                     log.warning("waiting for Kafka: %s", error)
                     self._outage_began, reminded = self._outage_began or now, now
-                self._obstacle = "waiting for Kafka"
-                self.metrics.partitions.set(0)
-                lasted = self._heard - began > _LONGEST_PAUSE_SECONDS
+                status.enter(State.DISCONNECTED)
+                self._metrics.partitions.set(0)
+                lasted = status.heard_at - began > _LONGEST_PAUSE_SECONDS
                 pause = _FIRST_PAUSE_SECONDS if lasted else min(2 * pause, _LONGEST_PAUSE_SECONDS)
                 with contextlib.suppress(TimeoutError):
-                    await asyncio.wait_for(self._stop.wait(), pause * random.uniform(0.5, 1))
+                    await asyncio.wait_for(status.stop_requested.wait(), pause * random.uniform(0.5, 1))
 
-    def _connected(self) -> None:
+    def _on_connect(self) -> None:
         if self._outage_began is not None:
             log.info("Kafka is back after %.0f seconds", time.monotonic() - self._outage_began)
         self._outage_began = None
-        self.heard_from_kafka()
-        self.wake.set()
+        self._status.heard_from_kafka()
+        self._wake.set()

@@ -44,7 +44,7 @@ class Prometheus:
         config["scrape_configs"][0]["static_configs"] = [{"targets": targets}]
         self.job = config["scrape_configs"][0]["job_name"]
         (folder / "prometheus.yml").write_text(yaml.safe_dump(config))
-        self._port = socket.socket()  # Bound but not listening, so that no other test is dealt it.
+        self._port = socket.socket()  # Bound but not listening, so that no other test is given it.
         self._port.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         self._port.bind(("127.0.0.1", 0))
         self._address = f"127.0.0.1:{self._port.getsockname()[1]}"

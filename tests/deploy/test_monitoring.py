@@ -15,7 +15,7 @@ from types import SimpleNamespace
 import pytest
 
 from harness.worker.process import wait_for
-from harness.worker.rig import LANES, Rig
+from harness.worker.rig import PARTITIONS, Rig
 from harness.worker.story import CHEAP, START, as_record
 from stream_app.kafka.settings import KafkaSettings
 from tests.deploy import files
@@ -72,7 +72,7 @@ def moment(run, query, expected):
 def play(run):
     rig, kafka = run.rig, run.rig.kafka
     shared = "count(lcdstream_partitions > 0 and lcdstream_ready == 1) == 2"
-    run.before = moment(run, f"sum(lcdstream_partitions) and {shared}", [LANES])
+    run.before = moment(run, f"sum(lcdstream_partitions) and {shared}", [PARTITIONS])
 
     rig.watch()
     special = {"cramped": {"seeds": ["n0"], "max_size": 2, **CHEAP}, ODD_WATCH: {"seeds": ["nobody"], **CHEAP}}
@@ -97,7 +97,7 @@ def play(run):
     seen(run, "count(lcdstream_checkpoint_duration_seconds_count > 0)", [2])
     seen(run, "count(delta(lcdstream_store_size_bytes[10m]) > 0)", [2])
     # No partition goes idle here, so the last flushes go on waiting for the first partition.
-    run.after = moment(run, f"count(lcdstream_lag_records < {LANES} and lcdstream_ready == 1)", [2])
+    run.after = moment(run, f"count(lcdstream_lag_records < {PARTITIONS} and lcdstream_ready == 1)", [2])
 
 
 def panel_values(run, title):

@@ -4,7 +4,8 @@ import asyncio
 import logging
 import signal
 import sys
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Protocol
 
 import faust
 import mode
@@ -12,11 +13,15 @@ from aiokafka.errors import KafkaError
 
 from stream_app.kafka.access import tls_context
 from stream_app.kafka.settings import Security
-from stream_app.web.options import HttpOptions
 from stream_app.worker.options import WorkerOptions
-from stream_app.worker.worker import Worker
 
 _FOR_EVER_SECONDS = 1e9
+
+
+class Hosted(Protocol):
+    async def run(self) -> None: ...
+
+    def stop(self) -> None: ...
 
 
 class _Boot(faust.App.BootStrategy):  # type: ignore[misc]
@@ -34,7 +39,7 @@ class _App(faust.App):  # type: ignore[misc]
 
 
 class _Service(mode.Service):  # type: ignore[misc]
-    def __init__(self, worker: Worker) -> None:
+    def __init__(self, worker: Hosted) -> None:
         super().__init__()
         self._worker = worker
         self.finished = asyncio.get_running_loop().create_task(worker.run())
@@ -51,26 +56,26 @@ class _Host(faust.Worker):  # type: ignore[misc]
             self.loop.add_signal_handler(number, self._schedule_shutdown, number)
 
 
-def serve(options: WorkerOptions, http: HttpOptions) -> None:
+def host(options: WorkerOptions, make_worker: Callable[[faust.App], Hosted]) -> None:
     _quieten_libraries()
     # The engine gives up the interpreter at each compiled call, and by default would wait 5 ms to get it back.
     sys.setswitchinterval(0.0005)
     # Not asyncio.run, which ends by waiting for tasks that a dead broker may keep from ever finishing.
     loop = asyncio.new_event_loop()
     asyncio.set_event_loop(loop)
-    loop.run_until_complete(_host(options, http))
+    loop.run_until_complete(_host(options, make_worker))
 
 
-async def _host(options: WorkerOptions, http: HttpOptions) -> None:
+async def _host(options: WorkerOptions, make_worker: Callable[[faust.App], Hosted]) -> None:
     app = _App(options.group, **_settings(options))
-    service = _Service(Worker(app, options, http))
-    host = _Host(app, service, override_logging=False, quiet=True, daemon=False, loop=asyncio.get_running_loop())
-    host.spinner = None  # It would write escape codes to standard output.
-    await host.start()
+    service = _Service(make_worker(app))
+    runner = _Host(app, service, override_logging=False, quiet=True, daemon=False, loop=asyncio.get_running_loop())
+    runner.spinner = None  # It would write escape codes to standard output.
+    await runner.start()
     try:
         await service.finished
     finally:
-        await host.stop()
+        await runner.stop()
 
 
 def _settings(options: WorkerOptions) -> dict[str, Any]:
@@ -84,7 +89,7 @@ def _settings(options: WorkerOptions) -> dict[str, Any]:
         "broker_request_timeout": options.session_timeout + 10,
         "broker_max_poll_interval": _FOR_EVER_SECONDS,  # No poll is made during an outage.
         "consumer_auto_offset_reset": "latest",
-        "table_standby_replicas": 0,  # Faust then deals the partitions round robin, which is always even.
+        "table_standby_replicas": 0,  # Faust then assigns the partitions round robin, which is always even.
         "topic_allow_declare": False,
         "topic_disable_leader": True,
         "web_enabled": False,

@@ -1,6 +1,6 @@
 """Group membership, by Faust's consumer. That has a thread of its own, so no work here delays a heartbeat.
 
-The group only deals out partition numbers. What its consumer reads is thrown away.
+The group only assigns partition numbers. What its consumer reads is thrown away.
 """
 
 import asyncio
@@ -60,9 +60,9 @@ class _Consumer(Consumer):  # type: ignore[misc]
 
 
 class Membership:
-    """`assigned` is None until the group has dealt, and while it deals again.
+    """`assigned` is None until the group has made an assignment, and during a rebalance.
 
-    `lapses` counts the times that the group went on without this worker, which may have cost it any of its lanes.
+    `lapses` counts the times that the group went on without this worker, which may have cost it any of its partitions.
     """
 
     def __init__(self, app: faust.App, options: WorkerOptions, changed: Callable[[], None]) -> None:
@@ -95,8 +95,8 @@ class Membership:
         consumer = _Consumer(
             self._app.transport,
             callback=self._ignore,
-            on_partitions_revoked=self._revoked,
-            on_partitions_assigned=self._dealt,
+            on_partitions_revoked=self._on_revoked,
+            on_partitions_assigned=self._on_assigned,
             loop=self._app.loop,
         )
         try:
@@ -111,10 +111,10 @@ class Membership:
     async def _ignore(self, _message: object) -> None:
         pass
 
-    async def _revoked(self, _places: object) -> None:
+    async def _on_revoked(self, _places: object) -> None:
         self.assigned = None
 
-    async def _dealt(self, places: set[Any], generation: int) -> None:
+    async def _on_assigned(self, places: set[Any], generation: int) -> None:
         self.lapses += self._generation not in (None, generation - 1)
         self._generation = generation
         self.assigned = frozenset(place.partition for place in places)

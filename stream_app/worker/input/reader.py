@@ -43,7 +43,7 @@ class Delivery(NamedTuple):
     watches: list[ConsumerRecord]
     watch_positions: dict[int, int]
     edges: list[Columns]
-    stirring: set[int]
+    active: set[int]
     """The partitions of the edges that have records here, or more to come."""
 
 
@@ -76,11 +76,13 @@ class Reader:
         """Say how many more of each partition's records have been applied or refused."""
         self._held.subtract(passed)
 
-    async def run(self, vouch: Callable[[], Awaitable[int]]) -> None:
-        """`vouch` fails if the topics are no longer the same ones, and gives the partition count of the edges."""
+    async def run(self, check_topics: Callable[[], Awaitable[int]]) -> None:
+        """`check_topics` fails if a topic was replaced, and gives the partition count of the edges."""
         while True:
             delivery = await self._read()
-            added = [TopicPartition(self._kafka.edges, number) for number in range(len(self._edges), await vouch())]
+            added = [
+                TopicPartition(self._kafka.edges, number) for number in range(len(self._edges), await check_topics())
+            ]
             if added:
                 self._edges += added
                 self._positions |= dict.fromkeys(added, 0)
@@ -110,7 +112,7 @@ class Reader:
                 delivery.edges.append(_columns(place.partition, fetched.get(place, []), position))
                 self._held[place.partition] += len(delivery.edges[-1].values)
             if place in fetched or (self._consumer.highwater(place) or 0) > position:
-                delivery.stirring.add(place.partition)
+                delivery.active.add(place.partition)
         return delivery
 
     async def _poll(self, places: list[TopicPartition], wait_ms: int) -> dict[TopicPartition, list[ConsumerRecord]]:

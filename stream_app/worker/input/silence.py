@@ -6,17 +6,17 @@ from typing import NamedTuple
 _FRESH_SECONDS = 2.0
 
 
-class Sighting(NamedTuple):
+class EndOffsets(NamedTuple):
     """Where the broker said that each partition ends, counting open transactions, and when it was asked."""
 
     ends: Mapping[int, int]
     asked: float
 
 
-class Lull(NamedTuple):
-    """The partitions that hold no window back, and how far stream time has run on since the last `Lull`."""
+class IdleStatus(NamedTuple):
+    """The partitions that hold no window back, and how far stream time has run on since the last `IdleStatus`."""
 
-    idle: frozenset[int] = frozenset()
+    partitions: frozenset[int] = frozenset()
     run_on_ms: int = 0
 
 
@@ -40,15 +40,15 @@ class Silence:
                 self._since.clear()
                 self._all_idle_at = None
 
-    def judge(self, positions: Mapping[int, int], sighting: Sighting | None, now: float) -> Lull:
-        if sighting is None or now - sighting.asked > _FRESH_SECONDS:
-            return Lull()
-        unread = {number for number, at in positions.items() if at < sighting.ends.get(number, at + 1)}
+    def judge(self, positions: Mapping[int, int], seen: EndOffsets | None, now: float) -> IdleStatus:
+        if seen is None or now - seen.asked > _FRESH_SECONDS:
+            return IdleStatus()
+        unread = {number for number, at in positions.items() if at < seen.ends.get(number, at + 1)}
         self.broken(unread)
         for partition in positions.keys() - unread:
             self._since.setdefault(partition, now)
-        idle = frozenset(number for number, since in self._since.items() if sighting.asked - since >= self._idle)
+        idle = frozenset(number for number, since in self._since.items() if seen.asked - since >= self._idle)
         if len(idle) < len(positions) or not idle:
-            return Lull(idle)
-        before, self._all_idle_at = self._all_idle_at or sighting.asked, sighting.asked
-        return Lull(idle, int(sighting.asked * 1000) - int(before * 1000))
+            return IdleStatus(idle)
+        before, self._all_idle_at = self._all_idle_at or seen.asked, seen.asked
+        return IdleStatus(idle, int(seen.asked * 1000) - int(before * 1000))

@@ -1,4 +1,4 @@
-"""Keeps an eye on the topics. To a consumer, a dead broker and a replaced topic both look like no news."""
+"""Checks that the topics stay the same. To a consumer, a dead broker and a replaced topic both look like no news."""
 
 import time
 from collections.abc import Mapping
@@ -53,13 +53,13 @@ class Topology:
         self._absent_since: float | None = None
 
     @property
-    def lanes(self) -> int:
+    def watch_partitions(self) -> int:
         return self.topics[self._kafka.watches].partitions
 
     def notes(self) -> dict[str, Any]:
         """What `check_stored` needs at a later start."""
         names = self._kafka.edges, self._kafka.communities
-        return {"topic_ids": {name: self.topics[name].id for name in names}, "lanes": self.lanes}
+        return {"topic_ids": {name: self.topics[name].id for name in names}, "lanes": self.watch_partitions}
 
     async def check(self, admin: AIOKafkaAdminClient, unless_within: float = 0.0) -> None:
         kafka, asked = self._kafka, time.monotonic()

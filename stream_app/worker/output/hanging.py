@@ -1,8 +1,8 @@
-"""Ends a transaction that Kafka has left hanging in a lane.
+"""Ends a transaction that Kafka has left hanging in a partition.
 
 A broker that restarts while it is writing a transaction's markers can record the transaction as complete without them.
 Fencing then finds nothing to abort, the records stay hidden, and the next commit of that transactional id reveals them
-beside their replacements. So a lane is used only once neither of its partitions has anything open.
+beside their replacements. So a writer starts only once nothing is open in its partition of either topic.
 """
 
 import asyncio
@@ -16,7 +16,7 @@ from stream_app.kafka.connection import answered, closing, start_consumer
 from stream_app.kafka.reading import assign_at, end_offsets, first_offsets, read_to_end
 from stream_app.kafka.settings import KafkaSettings
 from stream_app.reporting.logs import log
-from stream_app.worker.output.ledger import Page
+from stream_app.worker.output.published import StateRecords
 
 _MARKER_SECONDS = 10.0
 
@@ -28,10 +28,13 @@ class _Counted(msgspec.Struct):
 
 
 async def end_hanging(
-    producer: AIOKafkaProducer, consumer: AIOKafkaConsumer, kafka: KafkaSettings, lane: int, page: Page
+    producer: AIOKafkaProducer, consumer: AIOKafkaConsumer, kafka: KafkaSettings, partition: int, states: StateRecords
 ) -> bool:
-    """Return whether there was one. `producer` has just fenced the lane, and `consumer` has read `page` since."""
-    changes, communities = places = TopicPartition(kafka.changes, lane), TopicPartition(kafka.communities, lane)
+    """Return whether there was one. `producer` has just fenced, and `consumer` has read `states` since."""
+    changes, communities = places = (
+        TopicPartition(kafka.changes, partition),
+        TopicPartition(kafka.communities, partition),
+    )
     async with closing(await start_consumer(kafka, isolation_level="read_uncommitted")) as peeker:
         ends = await end_offsets(peeker, kafka, places)
         stable = await end_offsets(consumer, kafka, places)
@@ -42,25 +45,27 @@ async def end_hanging(
         commit = False
         if hanging == [changes]:
             hidden = await _read(peeker, kafka, changes, stable[changes])
-            commit = bool(hidden) and _is_in_states(hidden[0], page)
+            commit = bool(hidden) and _is_in_states(hidden[0], states)
         elif hanging == [communities]:
             latest = await _last_committed(kafka, changes, stable[changes])
-            commit = latest is not None and not _is_in_states(latest, page)
+            commit = latest is not None and not _is_in_states(latest, states)
     await _write_markers(producer, kafka, hanging, commit)
     deadline = time.monotonic() + _MARKER_SECONDS  # A commit is answered before its markers are written.
     while any(at < ends[place] for place, at in (await end_offsets(consumer, kafka, hanging)).items()):
         if time.monotonic() > deadline:
             raise Unreachable(
-                f"{hanging[0].topic}:{lane} has a transaction open at offset {stable[hanging[0]]} that is not this "
-                "worker's to end; if it stays, abort it with kafka-transactions.sh"
+                f"{hanging[0].topic}:{partition} has a transaction open at offset {stable[hanging[0]]} that is not "
+                "this worker's to end; if it stays, abort it with kafka-transactions.sh"
             )
         await asyncio.sleep(0.05)
-    log.warning("%s a transaction that Kafka left open in partition %d", "committed" if commit else "aborted", lane)
+    log.warning(
+        "%s a transaction that Kafka left open in partition %d", "committed" if commit else "aborted", partition
+    )
     return True
 
 
-def _is_in_states(event: ConsumerRecord, page: Page) -> bool:
-    state = page.records.get(event.key)
+def _is_in_states(event: ConsumerRecord, states: StateRecords) -> bool:
+    state = states.latest.get(event.key)
     return state is not None and _seq(event) <= _seq(state)
 
 

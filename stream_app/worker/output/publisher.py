@@ -1,19 +1,31 @@
 """All that a worker has to write to Kafka. It outlives an outage, so that nothing in hand is lost by one."""
 
 import asyncio
+from collections import Counter
 from collections.abc import Awaitable, Callable, Iterable
+from dataclasses import dataclass, field
 from typing import TypeVar
 
+from stream_app.engine.tracked import Update
 from stream_app.reporting.metrics import Metrics
+from stream_app.wire.messages import Reject
 from stream_app.worker.options import WorkerOptions
-from stream_app.worker.output.lane import Lane
-from stream_app.worker.output.ledger import Ledger
+from stream_app.worker.output.published import Published
 from stream_app.worker.output.rejects import Rejects
-from stream_app.worker.replica import BulkResult
+from stream_app.worker.output.writer import PartitionWriter
 
 _Result = TypeVar("_Result")
 
 _WAITING_RECORDS = 5000
+
+
+@dataclass
+class EngineOutput:
+    """What the engine has made since it was last asked. `passed` counts the records done with, by partition."""
+
+    updates: dict[int, list[Update]] = field(default_factory=dict)
+    rejects: list[Reject] = field(default_factory=list)
+    passed: Counter[int] = field(default_factory=Counter)
 
 
 async def all_of(steps: Iterable[Awaitable[_Result]]) -> list[_Result]:
@@ -30,31 +42,37 @@ async def all_of(steps: Iterable[Awaitable[_Result]]) -> list[_Result]:
 class Publisher:
     """The engine goes on while a transaction is in flight, and what it makes meanwhile shares the next one."""
 
-    def __init__(self, options: WorkerOptions, ledger: Ledger, metrics: Metrics) -> None:
-        self._options, self._ledger, self._metrics = options, ledger, metrics
-        self.lanes: dict[int, Lane] = {}
+    def __init__(self, options: WorkerOptions, published: Published, metrics: Metrics) -> None:
+        self._options, self._published, self._metrics = options, published, metrics
+        self.writers: dict[int, PartitionWriter] = {}
+        self.has_assignment = False
+        """Whether `writers` has ever followed an assignment of the group, which may be empty."""
         self.writing = asyncio.Lock()
         self._rejects = Rejects(options)
         self._due = asyncio.Event()
 
     @property
     def waiting(self) -> int:
-        return len(self._rejects.waiting) + sum(len(lane.queue) for lane in self.lanes.values())
+        return len(self._rejects.waiting) + sum(len(writer.queue) for writer in self.writers.values())
 
     @property
     def full(self) -> bool:
         return self.waiting >= _WAITING_RECORDS
 
-    def lane(self, number: int) -> Lane:
-        if number not in self.lanes:
-            self.lanes[number] = Lane(number, self._options, self._ledger, self._metrics)
-        return self.lanes[number]
+    @property
+    def holds_all(self) -> bool:
+        return all(writer.held for writer in self.writers.values())
 
-    def accept(self, result: BulkResult, closed_end: int | None, watch_positions: dict[int, int]) -> None:
-        self._rejects.waiting += result.rejects
-        for number, lane in self.lanes.items():
-            lane.queue += result.updates.get(number, ())
-            lane.reached, lane.watch_offset = closed_end, watch_positions.get(number, 0)
+    def writer(self, number: int) -> PartitionWriter:
+        if number not in self.writers:
+            self.writers[number] = PartitionWriter(number, self._options, self._published, self._metrics)
+        return self.writers[number]
+
+    def accept(self, output: EngineOutput, closed_end: int | None, watch_positions: dict[int, int]) -> None:
+        self._rejects.waiting += output.rejects
+        for number, writer in self.writers.items():
+            writer.queue += output.updates.get(number, ())
+            writer.reached, writer.watch_offset = closed_end, watch_positions.get(number, 0)
         if self.waiting:
             self._due.set()
 
@@ -68,8 +86,8 @@ class Publisher:
     async def flush(self, with_marks: bool) -> bool:
         """Return whether everything is published."""
         async with self.writing:
-            await all_of([*(lane.publish(with_marks) for lane in self.lanes.values()), self._rejects.send()])
-        return not self.waiting and all(lane.held for lane in self.lanes.values())
+            await all_of([*(writer.publish(with_marks) for writer in self.writers.values()), self._rejects.send()])
+        return not self.waiting and self.holds_all
 
     async def disconnect(self) -> None:
-        await all_of([*(lane.close() for lane in self.lanes.values()), self._rejects.close()])
+        await all_of([*(writer.close() for writer in self.writers.values()), self._rejects.close()])

@@ -42,7 +42,7 @@ records = st.builds(record, st.sampled_from([b"v", b"w"]), values, st.integers(0
 
 
 @given(st.lists(records, max_size=12))
-def test_the_fold_does_not_depend_on_how_partitions_interleave(log):
+def test_the_result_does_not_depend_on_how_partitions_interleave(log):
     at_once, stepwise = WatchLog(), WatchLog()
     at_once.apply(sorted(log, key=lambda record: -record.partition))
     mirror = {}

@@ -68,7 +68,7 @@ def write_sample(folder):
             told += [event for update in updates for event in update.events]
             store.checkpoint(engine, states=[update.state for update in updates])
             if len(events) == 400:
-                store.fold(engine)
+                store.write_snapshot(engine)
         shutil.copytree(folder / "live", folder / "state", ignore=shutil.ignore_patterns("LOG*"))
     (folder / "history.json").write_bytes(encode([log[:500], log[500:], told]))
     with tarfile.open(SAMPLES / f"{FORMAT}.tar.gz", "x:gz") as archive:

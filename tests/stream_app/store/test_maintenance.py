@@ -30,7 +30,7 @@ def crashed(tmp_path_factory):
             updates_of(feed(engine, events))
             store.checkpoint(engine)
             if turn == 2:
-                store.fold(engine)
+                store.write_snapshot(engine)
         shutil.copytree(live, image)
     return image, list(engine.graph.edges())
 
@@ -76,7 +76,7 @@ def test_verify_finds_a_support_that_was_stored_wrong(tmp_path):
         store.checkpoint(engine)
         start = engine.graph.arrays.nodes["start"][0]
         engine.graph.arrays.support[start : start + 2] += (1, -1)
-        store.fold(engine)
+        store.write_snapshot(engine)
     assert "the edge between 'a' and" in lcdstream("verify", "--state", tmp_path, status=1).stderr
 
 
@@ -91,7 +91,7 @@ def test_backups_beside_a_busy_writer_are_each_a_whole_checkpoint(tmp_path):
                 checkpoints.add((engine.graph.node_count, engine.graph.edge_count, engine.graph.triangle_count))
                 store.checkpoint(engine)
                 if turn % 10 == 9:
-                    store.fold(engine)
+                    store.write_snapshot(engine)
                 if stop.wait(0.005):
                     return
 

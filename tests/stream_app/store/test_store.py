@@ -38,7 +38,7 @@ def test_a_store_reopens_to_the_same_graph_and_the_same_future(tmp_path, seed):
             fresh = updates_of(feed(engine, events) if events else finish(engine, log[-1].ts))
             store.checkpoint(engine, states=[update.state for update in fresh])
             if rng.random() < 0.5:
-                store.fold(engine)
+                store.write_snapshot(engine)
             updates += fresh
             edges = list(engine.graph.edges())
     assert updates == expected
@@ -75,7 +75,7 @@ def test_what_was_not_checkpointed_is_gone_and_its_offset_with_it(tmp_path):
         assert (engine.graph.nodes(), engine.sequencer.bookmarks()) == (["a", "b", "c"], {0: (3, 1)})
 
 
-def test_the_blocks_of_an_interrupted_fold_are_not_taken_for_the_next(tmp_path):
+def test_the_blocks_of_an_interrupted_snapshot_are_not_taken_for_the_next(tmp_path):
     with Store(tmp_path, Settings(10, 10), SOURCE) as store:
         engine = store.load()
         updates_of(feed(engine, EventBatch.of(inserts([(f"a{i}", f"b{i}") for i in range(40_000)], 1))))
@@ -85,13 +85,13 @@ def test_the_blocks_of_an_interrupted_fold_are_not_taken_for_the_next(tmp_path):
         engine = store.load()
         updates_of(feed(engine, EventBatch.of(inserts(clique("xyz"), 100))))
         store.checkpoint(engine)
-        store.fold(engine)
+        store.write_snapshot(engine)
     with Store(tmp_path, Settings(10, 10), SOURCE) as store:
         assert store.load().graph.nodes() == ["x", "y", "z"]
 
 
-def test_folding_keeps_the_disk_flat(tmp_path, monkeypatch):
-    monkeypatch.setattr(store_module, "FOLD_FLOOR", 10_000)
+def test_snapshots_keep_the_disk_flat(tmp_path, monkeypatch):
+    monkeypatch.setattr(store_module, "SNAPSHOT_FLOOR", 10_000)
     sizes = []
     with Store(tmp_path, Settings(10, 10), SOURCE) as store:
         engine = store.load()

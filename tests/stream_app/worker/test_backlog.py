@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from harness.worker.checker import check_run, settle
-from harness.worker.rig import LANES
+from harness.worker.rig import PARTITIONS
 from harness.worker.story import WINDOW, as_record
 
 WINDOWS = 180
@@ -30,7 +30,7 @@ def leave_backlog(rig, ballast):
             rig.producer.produce(rig.kafka.edges, partition=1, **as_record(event))
         send_ballast(1, rig.story.end - 1, ballast // WINDOWS)
     flush = json.dumps({"op": "flush", "ts": last})
-    rig.send(rig.kafka.edges, [{"value": flush, "partition": number} for number in range(LANES)])
+    rig.send(rig.kafka.edges, [{"value": flush, "partition": number} for number in range(PARTITIONS)])
 
 
 def peak_bytes(rig, ballast):

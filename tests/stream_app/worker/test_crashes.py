@@ -20,7 +20,7 @@ def die_at(rig, step):
 @pytest.mark.parametrize(
     ("steps", "method"),
     [(TRANSACTION_KILLS, {}), (STORE_KILLS, {"algorithm": "tce", "tracker": "warm"})],
-    ids=["transaction, with the default watch", "checkpoint and fold"],
+    ids=["transaction, with the default watch", "checkpoint and snapshot"],
 )
 def test_a_kill_at_each_step_changes_no_byte_of_the_output(rig, steps, method):
     rig.watch(method=method)

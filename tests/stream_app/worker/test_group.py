@@ -8,12 +8,12 @@ from itertools import pairwise
 
 from harness.worker.checker import changes, check_run, settle
 from harness.worker.process import wait_for
-from harness.worker.rig import LANES, SESSION_SECONDS
+from harness.worker.rig import PARTITIONS, SESSION_SECONDS
 from stream_app.kafka.settings import KafkaSettings
 
 
 def holds_all(worker):
-    return lambda: worker.metric("partitions") == LANES
+    return lambda: worker.metric("partitions") == PARTITIONS
 
 
 def test_workers_join_mid_window_die_and_return_with_a_wiped_disk(rig):

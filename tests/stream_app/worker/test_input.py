@@ -9,7 +9,7 @@ from confluent_kafka.admin import NewPartitions
 
 from harness import other_client
 from harness.worker.checker import changes, check_published, check_run, settle, states
-from harness.worker.rig import LANES
+from harness.worker.rig import PARTITIONS
 from harness.worker.story import CHEAP, START, WINDOW
 from stream_app.kafka.watchlog import watch_partition
 
@@ -139,7 +139,7 @@ def test_a_refresh_that_raises_is_logged_once_and_counted_and_stalls_no_other_wa
 
 
 def test_watches_begin_change_and_end_whether_or_not_a_worker_is_running(rig):
-    elsewhere = (watch_partition("w", LANES) + 1) % LANES
+    elsewhere = (watch_partition("w", PARTITIONS) + 1) % PARTITIONS
     rig.advance(3)
     worker = rig.start()
     settle(rig)
@@ -159,14 +159,14 @@ def test_watches_begin_change_and_end_whether_or_not_a_worker_is_running(rig):
     worker = rig.start()
     worker.wait_for(lambda: len(told(rig, "w")) == 4, "it ended again").stop()
     assert [event["type"] for event in told(rig, "w")] == ["formed", "unwatched", "formed", "unwatched"]
-    assert {one.partition() for one in rig.read(rig.kafka.changes)} == {watch_partition("w", LANES)}
+    assert {one.partition() for one in rig.read(rig.kafka.changes)} == {watch_partition("w", PARTITIONS)}
     check_published(rig)
 
 
 def test_states_of_schema_1_are_taken_up_even_if_compaction_left_only_a_bad_watch(rig):
     lines = (Path(__file__).parent / "states_schema_1.jsonl").read_text().splitlines()
     saved = {json.loads(line)["watch"]: json.loads(line) for line in lines}
-    places = [{"key": name, "partition": watch_partition(name, LANES)} for name in saved]
+    places = [{"key": name, "partition": watch_partition(name, PARTITIONS)} for name in saved]
     rig.send(rig.kafka.communities, [place | {"value": line} for place, line in zip(places, lines, strict=True)])
     rig.send(rig.kafka.watches, [{"key": name, "value": "{"} for name in saved])
     rig.advance(40)

@@ -9,7 +9,7 @@ from harness import other_client
 from harness.commands import flags, lcdstream
 from harness.datasets import data_file, rows
 from harness.worker.checker import check_published, has_saved
-from harness.worker.rig import BRISK, LANES
+from harness.worker.rig import BRISK, PARTITIONS
 
 SCHOOL = "temporal/primaryschool.csv"
 PUPILS = ("1558", "1426")
@@ -71,7 +71,7 @@ def test_another_client_may_send_it_in_any_codec_with_a_stop_mid_window(rig, con
         for time, src, dst in contacts
     ]
     flush = json.dumps({"op": "flush", "ts": contacts[-1][0] * 1000})
-    records += [{"value": flush, "partition": number} for number in range(LANES)]
+    records += [{"value": flush, "partition": number} for number in range(PARTITIONS)]
     quarter = len(records) // 4 + 1
     worker = rig.start(options=[*SHAPE, *BRISK])
     for start, codec in zip(range(0, len(records), quarter), ("gzip", "snappy", "lz4", "zstd"), strict=True):

@@ -14,7 +14,7 @@ from harness import other_client
 from harness.commands import lcdstream
 from harness.worker.checker import changes, check_published, check_run, settle, states
 from harness.worker.process import wait_for
-from harness.worker.rig import LANES
+from harness.worker.rig import PARTITIONS
 from harness.worker.story import CHEAP
 from stream_app.kafka.settings import KafkaSettings
 from stream_app.kafka.watchlog import watch_partition
@@ -130,7 +130,7 @@ def test_other_settings_a_newer_state_and_more_partitions(rig):
     assert "failed" not in worker.log
 
     state = states(rig)["n0"]
-    place = {"key": "n0", "partition": watch_partition("n0", LANES)}
+    place = {"key": "n0", "partition": watch_partition("n0", PARTITIONS)}
     rig.send(rig.kafka.communities, [place | {"value": json.dumps({"schema": 2, "shape": "unknown"})}])
     says(rig.start().refusal(), "'n0'", "has schema 2", "Upgrade")
     rig.send(rig.kafka.communities, [place | {"value": json.dumps(state)}])

@@ -9,19 +9,19 @@ from stream_app.engine.engine import Engine
 from stream_app.engine.feeding import replay
 from stream_app.engine.watches import resolve
 from stream_app.wire.messages import Watch, encode
-from stream_app.worker.input.silence import Lull, Sighting, Silence
+from stream_app.worker.input.silence import EndOffsets, IdleStatus, Silence
 
 READ = {0: 10, 1: 20}
 
 
 def judge(silence, now, ends=READ, positions=READ):
-    return silence.judge(positions, Sighting(ends, now), now)
+    return silence.judge(positions, EndOffsets(ends, now), now)
 
 
 def test_a_partition_is_idle_only_once_read_to_its_end_and_silent():
     silence, unread = Silence(5), {0: 10, 1: 21}
-    assert judge(silence, 100, unread) == judge(silence, 104.9, unread) == Lull()
-    assert judge(silence, 105, unread) == judge(silence, 500, unread) == Lull(frozenset({0}))
+    assert judge(silence, 100, unread) == judge(silence, 104.9, unread) == IdleStatus()
+    assert judge(silence, 105, unread) == judge(silence, 500, unread) == IdleStatus(frozenset({0}))
 
 
 def test_time_runs_on_at_the_pace_of_the_clock_once_all_are_idle():
@@ -32,14 +32,14 @@ def test_time_runs_on_at_the_pace_of_the_clock_once_all_are_idle():
 def test_nothing_is_idle_without_recent_word_from_the_broker():
     silence = Silence(5)
     judge(silence, 100)
-    assert judge(silence, 105).idle == {0, 1}
-    assert silence.judge(READ, Sighting(READ, 105), now=120) == silence.judge(READ, None, now=120) == Lull()
+    assert judge(silence, 105).partitions == {0, 1}
+    assert silence.judge(READ, EndOffsets(READ, 105), now=120) == silence.judge(READ, None, now=120) == IdleStatus()
 
 
 def test_a_partition_that_the_broker_was_not_asked_about_is_not_idle():
     silence, grown = Silence(5), READ | {2: 0}
     judge(silence, 100, positions=grown)
-    assert judge(silence, 110, positions=grown) == Lull(frozenset({0, 1}))
+    assert judge(silence, 110, positions=grown) == IdleStatus(frozenset({0, 1}))
 
 
 def test_after_a_general_silence_the_first_partition_to_speak_waits_for_the_rest():
@@ -47,9 +47,9 @@ def test_after_a_general_silence_the_first_partition_to_speak_waits_for_the_rest
     judge(silence, 100)
     judge(silence, 105)
     silence.broken([0])
-    assert judge(silence, 106) == Lull()
+    assert judge(silence, 106) == IdleStatus()
     silence.broken([0])
-    assert judge(silence, 111) == Lull(frozenset({1}))
+    assert judge(silence, 111) == IdleStatus(frozenset({1}))
 
 
 def test_windows_that_close_between_two_workers_are_told_as_one_change_that_spans_them():

@@ -1,4 +1,4 @@
-"""A lane is one partition number: its watches, and the same-numbered partitions of the changes and the communities."""
+"""Writes one partition of the changes and of the communities, for the watches whose ids hash to that number."""
 
 import asyncio
 import contextlib
@@ -17,23 +17,23 @@ from stream_app.wire.messages import ALERT_HEADER, encode
 from stream_app.worker.failures import RecordTooLarge, may_pass
 from stream_app.worker.options import WorkerOptions
 from stream_app.worker.output.hanging import end_hanging
-from stream_app.worker.output.ledger import Ledger, Page
+from stream_app.worker.output.published import Published, StateRecords
 from stream_app.worker.output.sending import Record, send_all, start_sender
 
 _TRANSACTION_TIMEOUT_MS = 120_000  # The next owner aborts an open transaction at once, so this may be generous.
 _LONGEST_PAUSE_SECONDS = 30.0
 
 
-class Lane:
+class PartitionWriter:
     """Updates wait in `queue` until a transaction with them is known to have committed.
 
     Each transaction with updates ends with a state record. So after a failure, the last offset in the communities
     partition shows whether it committed, or did not, or whether another worker has written since.
     """
 
-    def __init__(self, number: int, options: WorkerOptions, ledger: Ledger, metrics: Metrics) -> None:
+    def __init__(self, number: int, options: WorkerOptions, published: Published, metrics: Metrics) -> None:
         self.number = number
-        self._options, self._ledger, self._metrics = options, ledger, metrics
+        self._options, self._published, self._metrics = options, published, metrics
         self.queue: list[Update] = []
         self.reached: int | None = None
         """The end of the last window whose updates have all been queued."""
@@ -49,34 +49,34 @@ class Lane:
     def held(self) -> bool:
         return self._producer is not None
 
-    async def take(self) -> Page | None:
+    async def take(self) -> StateRecords | None:
         """Fence the former owner. Return its states, or None if the updates in hand follow on from what is published.
 
-        After a page, the lane can publish only once `begin_from` has been called.
+        After it has returned states, the writer can publish only once `begin_from` has been called.
         """
-        kafka, page = self._options.kafka, Page()
+        kafka, states = self._options.kafka, StateRecords()
         async with closing(await start_consumer(kafka, fetch_max_wait_ms=10)) as consumer:
             assign_at(consumer, await first_offsets(consumer, kafka, [TopicPartition(kafka.communities, self.number)]))
-            await self._read_on(consumer, page)
-            self._ledger.check(page)  # A worker with the wrong settings must not even fence the right one.
+            await self._read_on(consumer, states)
+            self._published.check(states)  # A worker with the wrong settings must not even fence the right one.
             self._producer = await self._fence()
-            await self._read_on(consumer, page)
-            if await end_hanging(self._producer, consumer, kafka, self.number, page):
-                await self._read_on(consumer, page)
-        if self._in_doubt and self._in_doubt[1] == page.last_offset:
+            await self._read_on(consumer, states)
+            if await end_hanging(self._producer, consumer, kafka, self.number, states):
+                await self._read_on(consumer, states)
+        if self._in_doubt and self._in_doubt[1] == states.last_offset:
             self._committed(*self._in_doubt)
         self._in_doubt = None
-        if page.last_offset == self._last_offset:
+        if states.last_offset == self._last_offset:
             return None
         self.queue.clear()
         self.reached = self._last_offset = None
-        return page
+        return states
 
-    def begin_from(self, page: Page, mark: int | None) -> None:
-        self._last_offset, self.mark = page.last_offset, mark
+    def begin_from(self, states: StateRecords, mark: int | None) -> None:
+        self._last_offset, self.mark = states.last_offset, mark
 
     async def publish(self, with_mark: bool) -> None:
-        """Commit the queue in one transaction. After a failure that may pass, the lane is no longer `held`."""
+        """Commit the queue in one transaction. After a failure that may pass, the partition is no longer `held`."""
         updates, reached = self.queue[:], self.reached
         if reached is not None and self.mark is not None and not (with_mark and reached > self.mark):
             reached = None
@@ -97,9 +97,9 @@ class Lane:
         if producer:
             await stop(producer)
 
-    async def _read_on(self, consumer: AIOKafkaConsumer, page: Page) -> None:
+    async def _read_on(self, consumer: AIOKafkaConsumer, states: StateRecords) -> None:
         async for records in read_to_end(consumer, self._options.kafka):
-            self._ledger.extend(page, records)
+            self._published.extend(states, records)
 
     async def _fence(self) -> AIOKafkaProducer:
         # The id leaves the group out, so that no two writers of one partition can ever be live at once.
@@ -115,7 +115,7 @@ class Lane:
         last_offset = await send_all(producer, self._options, self._records(updates), self.number)
         async with answered(kafka, "commit"):
             if mark is not None:
-                offsets = self._ledger.mark(self.number, mark, self.watch_offset)
+                offsets = self._published.mark(self.number, mark, self.watch_offset)
                 await producer.send_offsets_to_transaction(offsets, self._options.group)
             self._in_doubt = (len(updates), last_offset) if updates else None
             await producer.commit_transaction()
@@ -133,7 +133,7 @@ class Lane:
             for one in update.events
         ]
         latest = {update.state.watch: update.state for update in updates}
-        headers = self._ledger.headers
+        headers = self._published.headers
         return events + [Record(kafka.communities, name.encode(), encode(one), headers) for name, one in latest.items()]
 
     def _committed(self, count: int, last_offset: int) -> None:

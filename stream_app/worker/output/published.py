@@ -1,7 +1,7 @@
-"""What a group has published: each watch's state, and each lane's mark.
+"""What a group has published: each watch's state, and each partition's mark.
 
-A mark is the end of the last window that a lane has dealt with. It is the metadata of the group's offset in that
-partition of the watches, so that the communities topic holds nothing but states.
+A mark is the end of the last window for which a partition has nothing left to publish. It is the metadata of the
+group's offset in that partition of the watches, so that the communities topic holds nothing but states.
 """
 
 import asyncio
@@ -29,14 +29,14 @@ class _Versioned(msgspec.Struct):
     schema: int
 
 
-class _Writer(msgspec.Struct):
+class _SharedSettings(msgspec.Struct):
     """What all the workers of one set of topics must agree on."""
 
     group: str
     window: int
     edge_ttl: int | None
     repeat: str
-    lanes: int
+    partitions: int = msgspec.field(name="lanes")
 
     def flags(self) -> dict[str, str]:
         return {
@@ -49,38 +49,40 @@ class _Writer(msgspec.Struct):
 
 class _Mark(msgspec.Struct):
     window_end: int
-    writer: _Writer
+    writer: _SharedSettings
     topic_id: str | None
     """Of the communities. A mark says nothing about a later topic of that name."""
 
 
 @dataclass
-class Page:
-    """One lane's partition of the communities topic: the last record of each key, and the last offset."""
+class StateRecords:
+    """One partition of the communities topic: the last record of each key, and the last offset."""
 
-    records: dict[bytes, ConsumerRecord] = field(default_factory=dict)
+    latest: dict[bytes, ConsumerRecord] = field(default_factory=dict)
     last_offset: int = -1
 
 
-class Ledger:
+class Published:
     def __init__(self, options: WorkerOptions, topology: Topology) -> None:
         self._kafka, settings = options.kafka, options.running.settings
-        self._writer = _Writer(options.group, settings.window, settings.edge_ttl, settings.repeat, topology.lanes)
+        self._settings = _SharedSettings(
+            options.group, settings.window, settings.edge_ttl, settings.repeat, topology.watch_partitions
+        )
         self._topic_id = topology.topics[self._kafka.communities].id
-        self.headers = [(_HEADER, encode(self._writer))]
+        self.headers = [(_HEADER, encode(self._settings))]
         """For each state record."""
 
-    def mark(self, lane: int, window_end: int, offset: int) -> dict[TopicPartition, OffsetAndMetadata]:
-        text = encode(_Mark(window_end, self._writer, self._topic_id)).decode()
-        return {TopicPartition(self._kafka.watches, lane): OffsetAndMetadata(offset, text)}
+    def mark(self, partition: int, window_end: int, offset: int) -> dict[TopicPartition, OffsetAndMetadata]:
+        text = encode(_Mark(window_end, self._settings, self._topic_id)).decode()
+        return {TopicPartition(self._kafka.watches, partition): OffsetAndMetadata(offset, text)}
 
     async def marks(self, admin: AIOKafkaAdminClient) -> list[int | None]:
-        """Return each lane's mark, or None if it has none."""
-        places = [TopicPartition(self._kafka.watches, lane) for lane in range(self._writer.lanes)]
-        async with answered(self._kafka, f"read the offsets of group {self._writer.group}"):
+        """Return each partition's mark, or None if it has none."""
+        places = [TopicPartition(self._kafka.watches, partition) for partition in range(self._settings.partitions)]
+        async with answered(self._kafka, f"read the offsets of group {self._settings.group}"):
             while True:
                 try:
-                    found = await admin.list_consumer_group_offsets(self._writer.group, partitions=places)
+                    found = await admin.list_consumer_group_offsets(self._settings.group, partitions=places)
                 except KafkaError as error:
                     if not error.retriable:
                         raise
@@ -89,25 +91,25 @@ class Ledger:
                         return [self._window_end(found[place].metadata) for place in places]
                 await asyncio.sleep(_RETRY_SECONDS)
 
-    def extend(self, page: Page, records: list[ConsumerRecord]) -> None:
+    def extend(self, states: StateRecords, records: list[ConsumerRecord]) -> None:
         for record in records:
             if record.value is None:
-                page.records.pop(record.key, None)
+                states.latest.pop(record.key, None)
             elif record.key is not None:
-                page.records[record.key] = record
-            page.last_offset = record.offset
+                states.latest[record.key] = record
+            states.last_offset = record.offset
 
-    def check(self, page: Page) -> None:
-        """Refuse a lane that workers with other settings have written."""
-        for text in {text for record in page.records.values() for name, text in record.headers if name == _HEADER}:
+    def check(self, states: StateRecords) -> None:
+        """Refuse a partition that workers with other settings have written."""
+        for text in {text for record in states.latest.values() for name, text in record.headers if name == _HEADER}:
             try:
-                self._check_writer(msgspec.json.decode(text or b"", type=_Writer))
+                self._check_settings(msgspec.json.decode(text or b"", type=_SharedSettings))
             except msgspec.DecodeError:  # If it comes from a later release, the state's schema says so.
                 continue
 
-    def states(self, page: Page) -> list[WatchState]:
-        self.check(page)
-        return [self._state(record) for record in page.records.values()]
+    def states(self, states: StateRecords) -> list[WatchState]:
+        self.check(states)
+        return [self._state(record) for record in states.latest.values()]
 
     def _state(self, record: ConsumerRecord) -> WatchState:
         name = record.key.decode(errors="replace")
@@ -124,8 +126,8 @@ class Ledger:
                 f"{place} cannot be read ({error!s:.200}). Only workers may write there. Write that watch's last good "
                 "state to the same partition, or a tombstone to start it again from seq 1."
             ) from None
-        if watch_partition(state.watch, self._writer.lanes) != record.partition:
-            raise count_changed(self._kafka, "another number", self._writer.lanes)
+        if watch_partition(state.watch, self._settings.partitions) != record.partition:
+            raise count_changed(self._kafka, "another number", self._settings.partitions)
         return state
 
     def _window_end(self, text: str | None) -> int | None:
@@ -135,13 +137,13 @@ class Ledger:
             return None
         if mark.topic_id != self._topic_id:
             return None
-        self._check_writer(mark.writer)
+        self._check_settings(mark.writer)
         return mark.window_end
 
-    def _check_writer(self, theirs: _Writer) -> None:
-        kafka, ours = self._kafka, self._writer.flags()
-        if theirs.lanes != self._writer.lanes:
-            raise count_changed(kafka, theirs.lanes, self._writer.lanes)
+    def _check_settings(self, theirs: _SharedSettings) -> None:
+        kafka, ours = self._kafka, self._settings.flags()
+        if theirs.partitions != self._settings.partitions:
+            raise count_changed(kafka, theirs.partitions, self._settings.partitions)
         for flag, value in theirs.flags().items():
             if value != ours[flag]:
                 raise InputError(
