@@ -6,11 +6,11 @@ from typing import Any
 
 import click
 
-from stream_app.cli.file_options import file_options
+from stream_app.cli.file_options import file_options, repeat_option
 from stream_app.cli.options import detector_options, option
 from stream_app.errors import InputError
+from stream_app.files.notices import FileNotices, quoted
 from stream_app.files.options import FileOptions
-from stream_app.files.report import Report, quoted
 from stream_app.reporting.terminal import notice
 
 _USUAL_MEASURES = ("conductance", "density")
@@ -29,6 +29,7 @@ _SHOWN_SEEDS = 10
     metavar="NAME",
     help="A score to give besides conductance and density, such as gdm. May repeat.",
 )
+@repeat_option
 @file_options
 def command(
     file: str,
@@ -38,6 +39,7 @@ def command(
     max_size: int,
     start: str | None,
     measures: tuple[str, ...],
+    repeat: Any,
     reading: FileOptions,
 ) -> None:
     """Print the community around some seeds, as JSON.
@@ -62,7 +64,7 @@ def command(
         if name not in MEASURES:
             raise unknown("measure", name, MEASURES)
 
-    graph = load_graph(file, reading)
+    graph = load_graph(file, reading, repeat)
     if missing := [name for name in names if name not in graph]:
         raise _not_found(file, missing)
     found = lcdcore.detect(graph, names, algorithm, max_size=max_size, **options)
@@ -79,7 +81,7 @@ def _not_found(file: str, missing: list[str]) -> InputError:
     more = f" and {len(missing) - _SHOWN_SEEDS:,} more" if len(missing) > _SHOWN_SEEDS else ""
     hint = "; for several seeds, repeat --seed" if any("," in name or " " in name for name in missing) else ""
     subject = f"seed {shown} is" if len(missing) == 1 else f"seeds {shown}{more} are"
-    return Report(file).error(f"the {subject} not in the graph{hint}")
+    return FileNotices(file).error(f"the {subject} not in the graph{hint}")
 
 
 def _score(value: float) -> float | None:

@@ -43,6 +43,12 @@ _flags = combined(
     option("--strict", is_flag=True, help="Stop at the first bad line, instead of reporting and skipping it."),
 )
 
+repeat_option = option(
+    "--repeat",
+    type=click.Choice(["replace", "sum"]),
+    help="Whether a pair that is repeated takes its last weight, or the sum of them.  [default: replace]",
+)
+
 
 def file_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Add the options, and pass them to the command as the one argument `reading`."""

@@ -1,10 +1,11 @@
 """`lcdstream partition`"""
 
 import json
+from typing import Any
 
 import click
 
-from stream_app.cli.file_options import file_options
+from stream_app.cli.file_options import file_options, repeat_option
 from stream_app.cli.options import option
 from stream_app.files.options import FileOptions
 
@@ -26,6 +27,7 @@ from stream_app.files.options import FileOptions
     help="How the three weights of a triangle are made one.",
 )
 @option("--max-size", type=click.IntRange(min=2), help="The most members a community may have.  [default: no limit]")
+@repeat_option
 @file_options
 def command(
     file: str,
@@ -35,6 +37,7 @@ def command(
     strength: int,
     mean: str,
     max_size: int | None,
+    repeat: Any,
     reading: FileOptions,
 ) -> None:
     """Print all communities of a graph, as JSON.
@@ -46,7 +49,7 @@ def command(
     from stream_app.files.graphs import load_graph
 
     found = lcdcore.partition(
-        load_graph(file, reading),
+        load_graph(file, reading, repeat),
         overlap=overlap or overlap_limit is not None,
         overlap_limit=overlap_limit,
         outliers=outliers,

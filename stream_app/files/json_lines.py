@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from lcdcore.graph.events import EventBatch
-from stream_app.files.report import Report
+from stream_app.files.notices import FileNotices
 from stream_app.files.text.lines import Block, numbered_lines
 from stream_app.wire.decoding import NO_TIME, decode_edges
 
@@ -16,21 +16,21 @@ def latest_allowed(max_future_ms: int) -> int:
     return time.time_ns() // 1_000_000 + max_future_ms
 
 
-def read_json_lines(blocks: Iterator[Block], report: Report, max_future_ms: int) -> Iterator[EventBatch]:
+def read_json_lines(blocks: Iterator[Block], notices: FileNotices, max_future_ms: int) -> Iterator[EventBatch]:
     clock = NO_TIME
     count = 0
     for block in blocks:
         numbers, lines = _records(block)
         events, _, refused = decode_edges(lines, None, latest_allowed(max_future_ms))
         for position, error in refused:
-            report.bad_line(numbers[position], error.reason)
+            notices.bad_line(numbers[position], error.reason)
         if len(events):
             clocks = np.maximum.accumulate(events.ts).clip(min=clock)
             clock = int(clocks[-1])
             np.copyto(events.ts, np.where(clocks == NO_TIME, 0, clocks), where=events.ts == NO_TIME)
             count += len(events)
             yield events
-    report.finish(count, "events", "; JSON Lines has one object on each line, with src, dst and ts")
+    notices.finish(count, "events", "; JSON Lines has one object on each line, with src, dst and ts")
 
 
 def _records(block: Block) -> tuple[Sequence[int], Sequence[bytes]]:

@@ -11,8 +11,8 @@ import numpy as np
 
 from lcdcore.graph.events import EventBatch
 from stream_app.errors import LcdstreamError
+from stream_app.files.notices import FileNotices
 from stream_app.files.progress import ProgressBar
-from stream_app.files.report import Report
 
 RUN_BYTES = 16 * 1024 * 1024
 PIECE_BYTES = 256 * 1024  # A merge holds one piece of each run.
@@ -22,7 +22,7 @@ BATCH_BYTES = 1024 * 1024
 _FIXED_BYTES = 33  # For each event: the op, the time, the weight and the bounds of two names.
 
 
-def in_time_order(batches: Iterable[EventBatch], report: Report, bar: ProgressBar) -> Iterator[EventBatch]:
+def in_time_order(batches: Iterable[EventBatch], notices: FileNotices, bar: ProgressBar) -> Iterator[EventBatch]:
     """Yield the events by time, and those of one time in the order given. All are read before the first is yielded."""
     spool = _Spool()
     try:
@@ -36,7 +36,7 @@ def in_time_order(batches: Iterable[EventBatch], report: Report, bar: ProgressBa
             pieces = _pieces(_sorted(run))
             runs.append(spool.stored(pieces) if _size(run) >= RUN_BYTES else pieces)
         if late:
-            report.note(
+            notices.note(
                 "order", f"the table is not in time order ({late:,} of {total:,} rows are late), so it is sorted"
             )
         while late and len(runs) > FAN_IN:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from datetime import datetime
 
-from stream_app.files.report import quoted
+from stream_app.files.notices import quoted
 from stream_app.files.table.numbers import Ambiguous
 
 _MONTHS = "january february march april may june july august september october november december"

@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass
 
+from stream_app.files.notices import FileNotices, quoted
 from stream_app.files.options import SKIP, WHITESPACE, FileOptions
-from stream_app.files.report import Report, quoted
 from stream_app.files.table.dates import is_clock, is_date
 from stream_app.files.table.guess import Column, guess_roles, holds_ops, mostly
 from stream_app.files.table.numbers import is_number
@@ -28,12 +28,12 @@ class Layout:
     columns: list[Column]
 
 
-def find_layout(sample: Sample, options: FileOptions, report: Report, static: bool) -> Layout:
+def find_layout(sample: Sample, options: FileOptions, notices: FileNotices, static: bool) -> Layout:
     titles, header, body = _divide(sample, options)
     if not body:
-        raise report.error("it holds no events")
+        raise notices.error("it holds no events")
     for title in titles:
-        report.note("title", f"skipped {_count(titles)} above the table, as a title", title.line)
+        notices.note("title", f"skipped {_count(titles)} above the table, as a title", title.line)
     width = commonest(len(row.cells) for row in body)
     headings = header.cells if header else [] if options.header is False else _commented_header(sample, width)
     width = len(headings) or width
@@ -41,25 +41,25 @@ def find_layout(sample: Sample, options: FileOptions, report: Report, static: bo
     columns = [[row.cells[at] if at < len(row.cells) else "" for row in body] for at in range(count)]
     if options.columns:
         roles = list(options.columns)
-        _check_present(roles, body, report)
+        _check_present(roles, body, notices)
     elif width < 2:
-        raise report.error(f"{_shown(body[0])} is one column, not an edge; if it has two, name its --delimiter")
+        raise notices.error(f"{_shown(body[0])} is one column, not an edge; if it has two, name its --delimiter")
     else:
-        roles = _roles(headings, columns, sample, body[0], report, static)
+        roles = _roles(headings, columns, sample, body[0], notices, static)
     if header and not is_header(headings) and options.header is None:
-        report.note("header", f"took {_shown(header)} for a header; if it is an event, pass --no-header", header.line)
-    _note_reformatted_ids(roles, columns, report)
+        notices.note("header", f"took {_shown(header)} for a header; if it is an event, pass --no-header", header.line)
+    _note_reformatted_ids(roles, columns, notices)
     # Columns that the user has left out may be free text, with any number of delimiters in it.
     open_ended = options.columns and (len(roles) < width or roles[-1] == SKIP)
     open_ended = open_ended and not (headings and sample.delimiter != WHITESPACE)
     return Layout(sample.delimiter, roles, headings, body[0].line, None if open_ended else count, columns)
 
 
-def _note_reformatted_ids(roles: list[str], columns: list[Column], report: Report) -> None:
+def _note_reformatted_ids(roles: list[str], columns: list[Column], notices: FileNotices) -> None:
     """A spreadsheet or a data frame may have saved whole ids as floats."""
     names = (name for role in ("src", "dst") for name in columns[roles.index(role)])
     if name := next(filter(_FLOAT_ID.fullmatch, names), None):
-        report.note("ids", f"node names are text, so {quoted(name)} is not the node of the whole number it equals")
+        notices.note("ids", f"node names are text, so {quoted(name)} is not the node of the whole number it equals")
 
 
 def _count(titles: list[Row]) -> str:
@@ -133,11 +133,11 @@ def _commented_header(sample: Sample, width: int) -> list[str]:
     return []
 
 
-def _check_present(roles: list[str], body: list[Row], report: Report) -> None:
+def _check_present(roles: list[str], body: list[Row], notices: FileNotices) -> None:
     needed = max(at for at, role in enumerate(roles) if role in ("src", "dst", "time")) + 1
     widest = max(len(row.cells) for row in body)
     if widest < needed:
-        raise report.error(
+        raise notices.error(
             f"--columns {','.join(roles)} needs {needed} columns, but {_shown(body[0])} has {len(body[0].cells)}; "
             "change --columns, or name the --delimiter",
             body[0].line,
@@ -145,28 +145,28 @@ def _check_present(roles: list[str], body: list[Row], report: Report) -> None:
 
 
 def _roles(
-    headings: list[str], columns: list[Column], sample: Sample, first: Row, report: Report, static: bool
+    headings: list[str], columns: list[Column], sample: Sample, first: Row, notices: FileNotices, static: bool
 ) -> list[str]:
-    known = _headed_roles(headings, columns, report)
+    known = _headed_roles(headings, columns, notices)
     if {"src", "dst"} <= set(known.values()):
         if unused := [heading for at, heading in enumerate(headings) if heading and at not in known]:
-            report.note("unused", f"not using {quoted(', '.join(unused))}; --columns can give any column a role")
+            notices.note("unused", f"not using {quoted(', '.join(unused))}; --columns can give any column a role")
         return [known.get(at, SKIP) for at in range(len(columns))]
     known = {at: role for at, role in known.items() if role not in ("src", "dst")}
-    roles = None if headings else _konect_roles(sample, columns, report)
+    roles = None if headings else _konect_roles(sample, columns, notices)
     roles = roles or guess_roles(columns, known, static)
     if roles is None:
         choices = "src,dst,weight or src,dst,time or time,src,dst" if len(columns) == 3 else "time,src,dst,-,weight,op"
         shown = _shown(Row(0, headings) if headings else first)
-        raise report.error(
+        raise notices.error(
             f"the {len(columns)} columns of {shown} are ambiguous; say what they hold with --columns, such as {choices}"
         )
     if len(roles) > 2:
-        report.note("columns", f"reading the columns as {','.join(roles)}; if that is wrong, pass --columns")
+        notices.note("columns", f"reading the columns as {','.join(roles)}; if that is wrong, pass --columns")
     return roles
 
 
-def _headed_roles(headings: list[str], columns: list[Column], report: Report) -> dict[int, str]:
+def _headed_roles(headings: list[str], columns: list[Column], notices: FileNotices) -> dict[int, str]:
     """A heading that only suggests a role, as `type` does, counts when the values below it fit."""
     fits = {"time": _is_value, "weight": is_number, "op": lambda cell: cell.lower() in OPS and not is_number(cell)}
     known: dict[int, str] = {}
@@ -179,7 +179,7 @@ def _headed_roles(headings: list[str], columns: list[Column], report: Report) ->
         date_and_clock = role == "time" and len(found) == 2 and sum(mostly(is_clock, columns[at]) for at in found) == 1
         if len(found) > 1 and not date_and_clock:
             rivals = " and ".join(quoted(headings[at]) for at in found[:3])
-            raise report.error(f"the columns are ambiguous: {rivals} could each be {role}; choose with --columns")
+            raise notices.error(f"the columns are ambiguous: {rivals} could each be {role}; choose with --columns")
         known |= dict.fromkeys(found, role)
     pair = paired_ends(headings)
     if pair is not None and not is_header(headings):
@@ -187,13 +187,13 @@ def _headed_roles(headings: list[str], columns: list[Column], report: Report) ->
     return known
 
 
-def _konect_roles(sample: Sample, columns: list[Column], report: Report) -> list[str] | None:
+def _konect_roles(sample: Sample, columns: list[Column], notices: FileNotices) -> list[str] | None:
     """KONECT files open with their kind, and hold `src dst weight time`; in a dynamic one, the weight is the op."""
     opening = _KONECT.match(sample.comments[0]) if sample.comments else None
     if not opening or len(columns) > 4:
         return None
     if opening[1] == "bip":
-        report.note("bipartite", "KONECT numbers each side of a bipartite graph from 1; equal ids are one node here")
+        notices.note("bipartite", "KONECT numbers each side of a bipartite graph from 1; equal ids are one node here")
     third = {cell for column in columns[2:3] for cell in column}
     is_op = (
         third <= {"1", "+1", "-1"} and "signed" not in opening[2] and opening[2] not in ("weighted", "multiweighted")

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from lcdcore.compiled.arrays import Int64s
 from lcdcore.compiled.jit import kernel
 from lcdcore.graph.names import Names
-from stream_app.files.report import quoted
+from stream_app.files.notices import quoted
 
 _PLUS, _COMMA, _MINUS, _POINT, _ZERO, _NINE = b"+,-.09"
 _MOST_DIGITS = 18  # They fit in 64 bits.

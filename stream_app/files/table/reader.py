@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from lcdcore.compiled.arrays import Bytes, Int64s
 from lcdcore.graph.events import DELETE, DELETE_NODE, INSERT, EventBatch
 from lcdcore.graph.names import MAX_NAME_BYTES, Names, pack_strings
+from stream_app.files.notices import FileNotices
 from stream_app.files.options import SKIP, FileOptions
 from stream_app.files.ordering import in_time_order
 from stream_app.files.progress import ProgressBar
-from stream_app.files.report import Report
 from stream_app.files.table.cells import BROKEN_CELL, COMMENT, OPEN_QUOTE, WRAPPED, Cells, Dialect, find_words, split
 from stream_app.files.table.dates import is_clock
 from stream_app.files.table.guess import mostly
@@ -26,16 +26,16 @@ _HOPELESS = 10_000  # After so many bad lines and no good one, the columns are w
 
 
 def read_table(
-    blocks: Iterator[Block], options: FileOptions, report: Report, bar: ProgressBar, latest: int, static: bool
+    blocks: Iterator[Block], options: FileOptions, notices: FileNotices, bar: ProgressBar, latest: int, static: bool
 ) -> Iterator[EventBatch]:
     blocks = _gathered(blocks)
     first = next(blocks)
-    layout = find_layout(take_sample(first, options, report), options, report, static)
-    batches = _TableReader(layout, options, report, latest).batches(itertools.chain([first], blocks))
+    layout = find_layout(take_sample(first, options, notices), options, notices, static)
+    batches = _TableReader(layout, options, notices, latest).batches(itertools.chain([first], blocks))
     if "time" in layout.roles:
-        return in_time_order(batches, report, bar)
+        return in_time_order(batches, notices, bar)
     if not static:
-        report.note("time", "there is no time column, so all events fall in one window, at time 0; see --columns")
+        notices.note("time", "there is no time column, so all events fall in one window, at time 0; see --columns")
     return batches
 
 
@@ -55,11 +55,11 @@ def _gathered(blocks: Iterator[Block]) -> Iterator[Block]:
 
 
 class _TableReader:
-    def __init__(self, layout: Layout, options: FileOptions, report: Report, latest: int) -> None:
+    def __init__(self, layout: Layout, options: FileOptions, notices: FileNotices, latest: int) -> None:
         self._layout = layout
-        self._report = report
+        self._notices = notices
         self._dialect = Dialect(ord(layout.delimiter), options.comments)
-        self._values = ValueReader(layout, options, report, latest)
+        self._values = ValueReader(layout, options, notices, latest)
         self._wanted = [at for at, role in enumerate(layout.roles) if role != SKIP]
         if layout.roles.count("time") == 2:
             self._wanted.sort(key=lambda at: mostly(is_clock, layout.columns[at]))  # The date comes first.
@@ -72,10 +72,10 @@ class _TableReader:
             count += len(events)
             if len(events):
                 yield events
-            elif not count and self._report.bad_lines > _HOPELESS:
+            elif not count and self._notices.bad_lines > _HOPELESS:
                 break
         advice = f"; its columns were read as {','.join(self._layout.roles)}, which --columns can change"
-        self._report.finish(count, "events", advice)
+        self._notices.finish(count, "events", advice)
 
     def _split(self, blocks: Iterator[Block]) -> Iterator[tuple[Cells, int]]:
         rest = b""
@@ -107,7 +107,7 @@ class _TableReader:
             weight = self._values.weights(self._column(cells, "weight", rows), op == INSERT, faults)
         events = EventBatch(op, src, dst, ts, weight)
         for row in sorted(faults.reasons):
-            self._report.bad_line(int(faults.lines[row]), faults.reasons[row])
+            self._notices.bad_line(int(faults.lines[row]), faults.reasons[row])
         return events.take(np.delete(np.arange(len(rows)), list(faults.reasons))) if faults.reasons else events
 
     def _column(self, cells: Cells, role: str, rows: Int64s) -> Names:
@@ -144,7 +144,7 @@ class _TableReader:
     def _note_doubts(self, cells: Cells, lines: Int64s) -> None:
         """Say so where lines are passed over that could have been meant as events."""
         for line in lines[cells.kind == WRAPPED][:1].tolist():
-            self._report.note("wrapped", "a quoted cell runs over several lines, which are read as one row", line)
+            self._notices.note("wrapped", "a quoted cell runs over several lines, which are read as one row", line)
         if 0 not in self._wanted or self._layout.roles[0] not in ("src", "dst"):
             return
         shaped = np.flatnonzero((cells.kind == COMMENT) & (cells.width == len(self._layout.columns)))
@@ -154,4 +154,4 @@ class _TableReader:
             is_header = cell[1:] in self._layout.headings
             if cell[1:2].isalnum() and not is_header:
                 message = f"skipped as a comment; if names start with {cell[0]}, pass --no-comments"
-                return self._report.note("comment", message, line)
+                return self._notices.note("comment", message, line)

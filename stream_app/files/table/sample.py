@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stream_app.files.notices import FileNotices
 from stream_app.files.options import WHITESPACE, FileOptions
-from stream_app.files.report import Report
 from stream_app.files.table.cells import COMMENT, Dialect, split
 from stream_app.files.table.vocabulary import columns_for
 from stream_app.files.text.lines import Block
@@ -48,7 +48,7 @@ def is_header(cells: list[str]) -> bool:
     return bool(columns_for("src", cells) and columns_for("dst", cells))
 
 
-def take_sample(block: Block, options: FileOptions, report: Report) -> Sample:
+def take_sample(block: Block, options: FileOptions, notices: FileNotices) -> Sample:
     marks = (b"#", b"%") if options.comments else ()
     lines = block.data.split(b"\n")
     first = next((at for at, line in enumerate(lines) if line.strip() and not line.lstrip().startswith(marks)), 0)
@@ -57,7 +57,7 @@ def take_sample(block: Block, options: FileOptions, report: Report) -> Sample:
     if options.delimiter:
         return Sample(options.delimiter, _rows(head, options.delimiter, options), comments)
     readings = {mark: _rows(head, mark, options) for mark in _DELIMITERS if mark.encode() in head.data or mark == " "}
-    delimiter = _by_header(readings) or _by_shape(readings, report)
+    delimiter = _by_header(readings) or _by_shape(readings, notices)
     return Sample(delimiter, readings[delimiter], comments)
 
 
@@ -86,7 +86,7 @@ def _share_split(rows: list[Row]) -> float:
     return sum(len(row.cells) > 1 for row in rows) / len(rows) if rows else 1.0
 
 
-def _by_shape(readings: dict[str, list[Row]], report: Report) -> str:
+def _by_shape(readings: dict[str, list[Row]], notices: FileNotices) -> str:
     """Take the first delimiter that splits most rows. Spaces come last, as names may hold them."""
     shares = {mark: _share_split(rows) for mark, rows in readings.items()}
     likely = [mark for mark, share in shares.items() if share >= 0.5 and share > max(shares.values()) * 0.6]
@@ -103,7 +103,7 @@ def _by_shape(readings: dict[str, list[Row]], report: Report) -> str:
         # A comma with a space after it is taken for part of a name.
         bare = sum(any(re.search(r",(?! )", cell) for cell in row.cells) for row in rows)
         if 2 * bare > len(rows):
-            raise report.error(f"the delimiter is ambiguous: both {delimiter} and , split every row; pass --delimiter")
+            raise notices.error(f"the delimiter is ambiguous: both {delimiter} and , split every row; pass --delimiter")
     return delimiter
 
 

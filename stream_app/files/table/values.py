@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from lcdcore.compiled.arrays import Bytes, Floats, Int64s
 from lcdcore.graph.events import INSERT
 from lcdcore.graph.names import Names, pack_strings
+from stream_app.files.notices import FileNotices, quoted
 from stream_app.files.options import FileOptions
-from stream_app.files.report import Report, quoted
 from stream_app.files.table.cells import find_words
 from stream_app.files.table.dates import compact_date, evident_order, to_datetime
 from stream_app.files.table.guess import mostly
@@ -62,8 +62,8 @@ def read_ops(cells: Names, faults: Faults) -> Bytes:
 class ValueReader:
     """Reads times and weights in the conventions of one table."""
 
-    def __init__(self, layout: Layout, options: FileOptions, report: Report, latest: int) -> None:
-        self._report = report
+    def __init__(self, layout: Layout, options: FileOptions, notices: FileNotices, latest: int) -> None:
+        self._notices = notices
         self._latest = min(latest, LATEST_MS)
         self._order: str | None = options.date_order
         self._mark = options.decimal or _decimal_mark(layout)
@@ -86,19 +86,19 @@ class ValueReader:
         if options.time_unit is None and all(map(compact_date, cells)):
             self._compact = True
             if options.date_order != "ymd":
-                raise self._report.error(
+                raise self._notices.error(
                     f"{example} are ambiguous; pass --date-order ymd if they are dates, or else --time-unit s or ms"
                 )
         elif options.time_unit is None and names_date(heading) and _SPREADSHEET_DAYS[0] < middle < _SPREADSHEET_DAYS[1]:
-            raise self._report.error(
+            raise self._notices.error(
                 f"{example} are ambiguous; save a spreadsheet's day numbers as dates, or pass --time-unit s"
             )
         elif self._scaled(middle) > self._latest and middle > self._latest:
-            raise self._report.error(
+            raise self._notices.error(
                 f"{example} are in the far future with any --time-unit (s or ms); see --max-future"
             )
         elif self._scaled(middle) > self._latest and (options.time_unit is None or self._scaled(middle) > LATEST_MS):
-            raise self._report.error(
+            raise self._notices.error(
                 f"the time unit is ambiguous: as seconds, {example} are in the far future, so they are probably "
                 "milliseconds; pass --time-unit ms"
             )
@@ -146,7 +146,7 @@ class ValueReader:
                     self._learn(cells.tolist())
                     known[cell] = read(cell)
             except Ambiguous as error:
-                raise self._report.error(str(error), int(faults.lines[row])) from None
+                raise self._notices.error(str(error), int(faults.lines[row])) from None
             except ValueError as error:
                 faults.add_cell(row, cell, role, str(error))
         return [row for row, cell in picked if cell in known], [known[cell] for _, cell in picked if cell in known]
@@ -166,11 +166,11 @@ class ValueReader:
         if cell[4:5] != "-" and is_number(cell):
             number = to_decimal(cell, self._mark)
             if int(number.as_tuple().exponent) > 0 and "E" in cell:
-                self._report.note("rounded", f"a spreadsheet seems to have rounded times such as {quoted(cell)}")
+                self._notices.note("rounded", f"a spreadsheet seems to have rounded times such as {quoted(cell)}")
             return max(EARLIEST_MS - 1, min(self._scaled(number), LATEST_MS + 1))
         instant = to_datetime(cell, self._order)
         if instant.tzinfo is None:
-            self._report.note("zone", "times that name no time zone are read as UTC")
+            self._notices.note("zone", "times that name no time zone are read as UTC")
             instant = instant.replace(tzinfo=UTC)
         return epoch_ms(instant)
 

@@ -5,7 +5,7 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from stream_app.files.report import Report, quoted
+from stream_app.files.notices import FileNotices, quoted
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -34,21 +34,21 @@ _STRAY_LINES = 2  # So few unreadable lines are damage, not another encoding.
 codecs.register_error("lcdstream.spoil", lambda error: ("\udcff", getattr(error, "end", 0)))
 
 
-def to_utf8(chunks: Iterator[bytes], encoding: str | None, report: Report) -> tuple[Iterator[bytes], str | None]:
+def to_utf8(chunks: Iterator[bytes], encoding: str | None, notices: FileNotices) -> tuple[Iterator[bytes], str | None]:
     """Return the chunks as UTF-8, and the encoding that is marked or given. With none, they pass unchanged."""
     head = b""
     while len(head) < 10 and (more := next(chunks, b"")):
         head += more
     for magic, kind in _NOT_TEXT.items():
         if head.startswith(magic):
-            raise report.error(f"this is {kind}")
+            raise notices.error(f"this is {kind}")
     encoding = next((name for mark, name in _MARKS if head.startswith(mark)), encoding) or _unmarked_utf16(head)
     chunks = itertools.chain([head], chunks)
     if encoding and codecs.lookup(encoding).name != "utf-8":
-        return _transcoded(chunks, encoding, report), encoding
+        return _transcoded(chunks, encoding, notices), encoding
     start = head[:8192]
     if len(start) - len(start.translate(None, _CONTROLS)) > max(8, len(start) // 20):
-        raise report.error("this is binary data, not text; if it is text after all, name its --encoding")
+        raise notices.error("this is binary data, not text; if it is text after all, name its --encoding")
     return chunks, encoding
 
 
@@ -60,14 +60,14 @@ def _unmarked_utf16(head: bytes) -> str | None:
     return None
 
 
-def _transcoded(chunks: Iterator[bytes], encoding: str, report: Report) -> Iterator[bytes]:
+def _transcoded(chunks: Iterator[bytes], encoding: str, notices: FileNotices) -> Iterator[bytes]:
     decoder = codecs.getincrementaldecoder(encoding)("lcdstream.spoil")
     try:
         for chunk in chunks:
             yield decoder.decode(chunk).encode(errors="surrogatepass")
         yield decoder.decode(b"", final=True).encode(errors="surrogatepass")
     except UnicodeError as error:
-        raise report.error(f"it cannot be read as {encoding}: {error}; name another --encoding") from None
+        raise notices.error(f"it cannot be read as {encoding}: {error}; name another --encoding") from None
 
 
 def is_utf8(data: bytes) -> bool:
@@ -81,9 +81,9 @@ def is_utf8(data: bytes) -> bool:
 class Repairer:
     """Deals with lines that are not UTF-8: they are Western European text, or damage, or a reason to ask."""
 
-    def __init__(self, encoding: str | None, report: Report) -> None:
+    def __init__(self, encoding: str | None, notices: FileNotices) -> None:
         self._encoding = encoding
-        self._report = report
+        self._notices = notices
         self._western = False
         self._opening = b""
 
@@ -113,7 +113,9 @@ class Repairer:
                 lines[at] = text.encode()
             else:
                 expected = "cp1252" if self._western else self._encoding or "utf-8"
-                self._report.bad_line(first_line + at, f"it is not valid {expected}; --encoding names another encoding")
+                self._notices.bad_line(
+                    first_line + at, f"it is not valid {expected}; --encoding names another encoding"
+                )
                 lines[at] = b""
         return b"\n".join(lines)
 
@@ -124,12 +126,12 @@ class Repairer:
             self._western = True
             example = quoted(word.decode("cp1252", "replace"))
             message = f"not UTF-8, so read as Windows-1252, which gives {example}; if that is wrong, pass --encoding"
-            self._report.note("encoding", message, line)
+            self._notices.note("encoding", message, line)
         elif must_ask:
             readings = ", ".join(
                 f"{name} gives {quoted(word.decode(name, 'replace'))}" for name in _likely_code_pages(broken)
             )
-            raise self._report.error(f"not UTF-8, and the code page is ambiguous; pass --encoding ({readings})", line)
+            raise self._notices.error(f"not UTF-8, and the code page is ambiguous; pass --encoding ({readings})", line)
 
 
 def _has_foreign_word(line: bytes) -> bool:

@@ -4,8 +4,8 @@ import codecs
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from stream_app.files.notices import FileNotices
 from stream_app.files.progress import ProgressBar
-from stream_app.files.report import Report
 from stream_app.files.text.encodings import Repairer, to_utf8
 from stream_app.files.text.source import read_chunks
 
@@ -20,19 +20,19 @@ class Block(NamedTuple):
 
 
 def read_blocks(
-    path: str, encoding: str | None, report: Report, bar: ProgressBar | None = None, longest: int = MAX_LINE_BYTES
+    path: str, encoding: str | None, notices: FileNotices, bar: ProgressBar | None = None, longest: int = MAX_LINE_BYTES
 ) -> Iterator[Block]:
-    chunks, encoding = to_utf8(read_chunks(path, report, bar), encoding, report)
-    repairer = Repairer(encoding, report)
+    chunks, encoding = to_utf8(read_chunks(path, notices, bar), encoding, notices)
+    repairer = Repairer(encoding, notices)
     line = 1
     for data in _whole_lines(_with_line_feeds(chunks), longest):
         if data is None:
-            report.bad_line(line, f"it is longer than the limit of {longest} bytes")
+            notices.bad_line(line, f"it is longer than the limit of {longest} bytes")
             data = b"\n"
         if not data.isascii():  # Files that were joined have a byte-order mark at each seam.
             data = data.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
         if b"\0" in data:
-            data = _without_binary_lines(data, line, report)
+            data = _without_binary_lines(data, line, notices)
         yield Block(line, repairer.repaired(data, line))
         line += data.count(b"\n")
 
@@ -74,10 +74,10 @@ def _whole_lines(chunks: Iterator[bytes], longest: int) -> Iterator[bytes | None
         yield last + b"\n"
 
 
-def _without_binary_lines(data: bytes, first_line: int, report: Report) -> bytes:
+def _without_binary_lines(data: bytes, first_line: int, notices: FileNotices) -> bytes:
     lines = data.split(b"\n")
     for at, line in enumerate(lines):
         if b"\0" in line:
-            report.bad_line(first_line + at, "it holds a zero byte, so it is not text")
+            notices.bad_line(first_line + at, "it holds a zero byte, so it is not text")
             lines[at] = b""
     return b"\n".join(lines)

@@ -11,8 +11,8 @@ import zlib
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from stream_app.files.notices import FileNotices
 from stream_app.files.progress import ProgressBar
-from stream_app.files.report import Report
 
 CHUNK_BYTES = 512 * 1024
 
@@ -42,13 +42,13 @@ class _Input:
         return data
 
 
-def read_chunks(path: str, report: Report, bar: ProgressBar | None = None) -> Iterator[bytes]:
+def read_chunks(path: str, notices: FileNotices, bar: ProgressBar | None = None) -> Iterator[bytes]:
     """Yield the content in pieces of at most `CHUNK_BYTES`. From a pipe, each is yielded as soon as it arrives."""
     packing = None
     try:
         with contextlib.ExitStack() as stack:
             if path == "-" and sys.stdin is None:
-                raise report.error("it is closed")
+                raise notices.error("it is closed")
             source = _Input(sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb")))
             read = source.read
             packing = next((name for name, (matches, _) in _PACKINGS.items() if matches(source.head)), None)
@@ -60,10 +60,10 @@ def read_chunks(path: str, report: Report, bar: ProgressBar | None = None) -> It
                 if bar:
                     bar.show("reading", source.position, source.size)
     except EOFError:
-        raise report.error(f"the {packing} data is cut short; the file is truncated") from None
+        raise notices.error(f"the {packing} data is cut short; the file is truncated") from None
     except (OSError, zlib.error, lzma.LZMAError) as error:
         cause = getattr(error, "strerror", None)
-        raise report.error(cause or f"the {packing} data is damaged: {error}") from None
+        raise notices.error(cause or f"the {packing} data is damaged: {error}") from None
 
 
 def _size(stream: Any) -> int | None:

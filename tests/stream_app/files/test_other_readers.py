@@ -42,6 +42,16 @@ def test_a_graph_is_what_is_left_after_the_events_in_time_order(saved):
     assert graph.edge_count == 1
 
 
+@pytest.mark.parametrize(("rows", "last"), [("a,b,50\nb,a,1\n", 1), ("b,a,1\na,b,50\n", 50)])
+def test_repeats_that_differ_in_weight_are_said_unless_repeat_is_given(saved, capsys, rows, last):
+    path = saved(f"src,dst,weight\n{rows}b,c,2\nc,b,2\n")
+    assert load_graph(path, FileOptions()).weight("a", "b") == last
+    assert "1 pair is repeated, in either direction, with different weights" in capsys.readouterr().err
+    assert load_graph(path, FileOptions(), "sum").weight("a", "b") == 51
+    assert load_graph(path, FileOptions(), "replace").weight("a", "b") == last
+    assert capsys.readouterr().err == ""
+
+
 def test_watches_come_with_their_line_numbers(saved, capsys):
     path = saved('{"seeds":["Zoë"]}\r\n\r\n{"seeds":[]}\r\n# x\r\n{"id":"w","seeds":[7]}'.encode("utf-16"))
     assert list(read_watches(path, FileOptions())) == [(1, Watch(seeds=["Zoë"])), (5, Watch(id="w", seeds=[7]))]

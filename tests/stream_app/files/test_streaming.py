@@ -17,9 +17,9 @@ from lcdcore.graph.events import INSERT, Event, EventBatch
 from stream_app.errors import LcdstreamError
 from stream_app.files import ordering, progress
 from stream_app.files.events import read_events
+from stream_app.files.notices import FileNotices
 from stream_app.files.options import FileOptions
 from stream_app.files.progress import ProgressBar
-from stream_app.files.report import Report
 from stream_app.files.table import reader as table
 from stream_app.files.text import source
 
@@ -28,7 +28,7 @@ TIMED = FileOptions(columns=("src", "dst", "time"))
 
 def in_order(events):
     batches = (EventBatch.of(events[at : at + 7]) for at in range(0, len(events), 7))
-    return [event for batch in ordering.in_time_order(batches, Report("f"), ProgressBar("f")) for event in batch]
+    return [event for batch in ordering.in_time_order(batches, FileNotices("f"), ProgressBar("f")) for event in batch]
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ from stream_app.reporting.terminal import notice
 SHOWN_LINES = 20
 
 
-class Report:
+class FileNotices:
     """Counts a file's bad lines, shows the first few, and words notices and errors with the file's name."""
 
     def __init__(self, path: str, strict: bool = False) -> None:
