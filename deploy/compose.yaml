@@ -2,6 +2,8 @@
 #
 #     export LCDSTREAM_HTTP_TOKEN=$(openssl rand -hex 32)
 #     docker compose --file deploy/compose.yaml up --build
+#
+# To have the alerts delivered too, set LCDSTREAM_TO to one URL or more, and add `--profile notify` before `up`.
 name: lcdstream
 
 x-worker: &worker
@@ -61,6 +63,18 @@ services:
     <<: *worker
     ports: ["127.0.0.1:8081:8080"]
     volumes: ["worker-2:/var/lib/lcdstream"]
+
+  notify:
+    <<: *worker
+    profiles: [notify]
+    command: [notify]
+    environment:
+      LCDSTREAM_BOOTSTRAP: kafka:19092
+      LCDSTREAM_TO: ${LCDSTREAM_TO:-}
+      LCDSTREAM_PAGE: ${LCDSTREAM_PAGE:-http://127.0.0.1:8080}
+    # The image's check asks a worker's HTTP server, and notify has none.
+    healthcheck:
+      disable: true
 
   prometheus:
     image: prom/prometheus:v3.5.0

@@ -2,6 +2,10 @@
 #
 #     kubectl create secret generic lcdstream --from-literal=token=$(openssl rand -hex 32)
 #     kubectl apply --filename deploy/kubernetes.yaml
+#
+# To have the alerts delivered too, put their URLs in a file, one a line, and give lcdstream-notify a replica:
+#
+#     kubectl create secret generic lcdstream-notify --from-file=urls=FILE
 apiVersion: v1
 kind: ConfigMap
 metadata:
@@ -16,6 +20,8 @@ data:
   # Keep these two in step with the container's resources.
   LCDSTREAM_THREADS: "2"
   LCDSTREAM_MEMORY: 2G
+  # Where people open the live page. Notifications link to it.
+  LCDSTREAM_PAGE: http://lcdstream:8080
 ---
 # Names each pod, also while it catches up, so that Prometheus sees it then too.
 apiVersion: v1
@@ -166,3 +172,62 @@ spec:
         resources:
           requests:
             storage: 20Gi
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: lcdstream-notify
+  labels:
+    app.kubernetes.io/name: lcdstream-notify
+spec:
+  # Set it to 1 once the secret exists. More replicas share the partitions.
+  replicas: 0
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: lcdstream-notify
+  template:
+    metadata:
+      labels:
+        app.kubernetes.io/name: lcdstream-notify
+    spec:
+      # A stop waits for the message in flight, and commits it.
+      terminationGracePeriodSeconds: 60
+      automountServiceAccountToken: false
+      enableServiceLinks: false
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 10001
+        runAsGroup: 10001
+        seccompProfile:
+          type: RuntimeDefault
+      containers:
+        - name: notify
+          image: lcdstream:0.1.0
+          args: [notify]
+          envFrom:
+            - configMapRef:
+                name: lcdstream
+          env:
+            - name: LCDSTREAM_TO
+              valueFrom:
+                secretKeyRef:
+                  name: lcdstream-notify
+                  key: urls
+          terminationMessagePolicy: FallbackToLogsOnError
+          resources:
+            requests:
+              cpu: 50m
+              memory: 256Mi
+            limits:
+              memory: 512Mi
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities:
+              drop: [ALL]
+          volumeMounts:
+            - name: tmp
+              mountPath: /tmp
+      volumes:
+        - name: tmp
+          emptyDir: {}

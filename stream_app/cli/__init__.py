@@ -24,6 +24,7 @@ COMMANDS = (
     "produce",
     "watch",
     "tail",
+    "notify",
     "detect",
     "partition",
     "generate",

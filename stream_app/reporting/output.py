@@ -1,7 +1,7 @@
 """Change events on standard output: JSON Lines for programs, sentences for people."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from rich.console import Console
 from rich.text import Text
@@ -30,26 +30,30 @@ def print_changes(events: Iterable[ChangeEvent], readable: bool | None = None, o
 
 
 def describe(event: ChangeEvent) -> Text:
-    owner = f"{printable(event.watch)}'s community"
-    if not event.has_seed:
-        owner = f"community {event.community} near {printable(event.watch)}"
-    if event.type == "formed":
-        sentence = f"{owner} formed: {_listed(event.members)}"
-    elif event.type == "unwatched":
-        sentence = f"{printable(event.watch)} is no longer watched"
-    elif not event.members:
-        sentence = f"{owner} is gone; it held {_listed(event.left)}"
-    elif event.joined and event.left:
-        sentence = f"{_listed(event.joined)} joined {owner}; {_listed(event.left)} left"
-    else:
-        sentence = f"{_listed(event.joined or event.left)} {'joined' if event.joined else 'left'} {owner}"
     size = f" ({event.size} members{', cut short' if event.truncated else ''})" if event.members else ""
     kind = (f"{event.type:<9}", _COLOURS.get(event.type, "magenta"))
-    return Text.assemble((format_instant(event.window_end), "dim"), "  ", kind, "  ", sentence, (size, "dim"))
+    return Text.assemble((format_instant(event.window_end), "dim"), "  ", kind, "  ", sentence(event), (size, "dim"))
 
 
-def _listed(names: list[str]) -> str:
-    shown = [printable(name) for name in names[: _NAMES_SHOWN + 1]]
+def sentence(event: ChangeEvent, show: Callable[[str], str] = printable) -> str:
+    """Say what happened. `show` makes a name safe for the place where it will be read."""
+    owner = f"{show(event.watch)}'s community"
+    if not event.has_seed:
+        owner = f"community {event.community} near {show(event.watch)}"
+    joined, left = _listed(event.joined, show), _listed(event.left, show)
+    if event.type == "formed":
+        return f"{owner} formed: {_listed(event.members, show)}"
+    if event.type == "unwatched":
+        return f"{show(event.watch)} is no longer watched"
+    if not event.members:
+        return f"{owner} is gone; it held {left}"
+    if joined and left:
+        return f"{joined} joined {owner}; {left} left"
+    return f"{joined or left} {'joined' if joined else 'left'} {owner}"
+
+
+def _listed(names: list[str], show: Callable[[str], str]) -> str:
+    shown = [show(name) for name in names[: _NAMES_SHOWN + 1]]
     if len(names) > len(shown):
         shown[-1] = f"{len(names) - _NAMES_SHOWN} others"
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))

@@ -17,7 +17,7 @@ def read_yaml(name):
 
 
 COMPOSE = read_yaml("compose.yaml")["services"]
-COMPOSE_WORKERS = {name: service for name, service in COMPOSE.items() if "build" in service}
+COMPOSE_WORKERS = {name: service for name, service in COMPOSE.items() if name.startswith("worker")}
 RESOURCES = list(yaml.safe_load_all((DEPLOY / "kubernetes.yaml").read_text()))
 RULES = [rule for group in read_yaml("prometheus/alerts.yml")["groups"] for rule in group["rules"]]
 DASHBOARD = json.loads((DEPLOY / "grafana/dashboards/lcdstream.json").read_text())
@@ -53,7 +53,7 @@ def compose_environment(name):
     return image_environment() | {key: re.sub(r"\$\{\w+:\?.*\}", TOKEN, value) for key, value in given.items()}
 
 
-def pod_environment():
-    (source,) = CONTAINER["envFrom"]
-    (secret,) = (variable["name"] for variable in CONTAINER["env"] if "secretKeyRef" in variable["valueFrom"])
+def pod_environment(container=CONTAINER):
+    (source,) = container["envFrom"]
+    (secret,) = (variable["name"] for variable in container["env"] if "secretKeyRef" in variable["valueFrom"])
     return image_environment() | resources("ConfigMap")[source["configMapRef"]["name"]]["data"] | {secret: TOKEN}

@@ -10,7 +10,7 @@ import pytest
 from click.testing import CliRunner
 
 from harness.datasets import ROOT
-from stream_app.cli import serve
+from stream_app.cli import notify, serve
 from stream_app.cli.http_options import TOKEN_VARIABLE
 from stream_app.reporting.metrics import Metrics
 from tests.deploy import files
@@ -19,7 +19,8 @@ from tests.deploy.prometheus import promtool
 
 MANUAL = (ROOT / "docs/reference/operations.md").read_text()
 ENVIRONMENTS = {name: files.compose_environment(name) for name in COMPOSE_WORKERS} | {"pod": files.pod_environment()}
-VARIABLES = {option.envvar for option in serve.command.params if isinstance(option, click.Option)} | {TOKEN_VARIABLE}
+OPTIONS = [*serve.command.params, *notify.command.params]
+VARIABLES = {option.envvar for option in OPTIONS if isinstance(option, click.Option)} | {TOKEN_VARIABLE}
 (PORT,) = instructions("EXPOSE")
 (VOLUME,) = instructions("VOLUME")
 
@@ -36,6 +37,25 @@ def test_serve_accepts_each_containers_settings(name, monkeypatch):
     ((options, http),) = calls
     assert (http.host, http.port, http.token) == ("0.0.0.0", int(PORT), files.TOKEN)
     assert options.state.parent == Path(VOLUME)
+
+
+@pytest.mark.parametrize("where", ["compose", "pod"])
+def test_notify_accepts_its_containers_settings_and_reads_the_workers_kafka(where, monkeypatch):
+    pod = files.resources("Deployment")["lcdstream-notify"]["spec"]["template"]
+    (container,) = pod["spec"]["containers"]
+    assert COMPOSE["notify"]["command"] == container["args"] == [notify.command.name]
+    assert container["image"] == CONTAINER["image"]
+    assert pod["metadata"]["labels"] != STATEFUL_SET["template"]["metadata"]["labels"]  # The Services select by them.
+    environment = files.pod_environment(container) if where == "pod" else files.compose_environment("notify")
+    assert "LCDSTREAM_TO" in environment
+    calls = []
+    monkeypatch.setattr("stream_app.notify.running.notify", lambda *arguments: calls.append(arguments))
+    monkeypatch.setattr(notify, "configure_logging", lambda *_: None)
+    result = CliRunner().invoke(notify.command, env=environment | {"LCDSTREAM_TO": "a://b\nc://d\n"})
+    assert result.exit_code == 0, result.output
+    ((urls, options),) = calls
+    assert urls == ["a://b", "c://d"]
+    assert options.kafka.bootstrap == ENVIRONMENTS["pod" if where == "pod" else "worker-1"]["LCDSTREAM_BOOTSTRAP"]
 
 
 def test_the_image_runs_serve_and_not_as_root():
@@ -58,8 +78,8 @@ def test_the_build_context_holds_all_that_the_wheel_needs():
 
 def test_compose_publishes_only_on_loopback_and_mounts_what_exists():
     for service in COMPOSE.values():
-        assert all(port.startswith("127.0.0.1:") for port in service["ports"])
-        for source in (volume.partition(":")[0] for volume in service["volumes"]):
+        assert all(port.startswith("127.0.0.1:") for port in service.get("ports", []))
+        for source in (volume.partition(":")[0] for volume in service.get("volumes", [])):
             assert source in files.read_yaml("compose.yaml")["volumes"] or (DEPLOY / source).is_dir()
 
 

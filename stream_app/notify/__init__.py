@@ -1,0 +1,1 @@
+"""Delivers alerts from the changes topic to webhooks, chat and mail."""

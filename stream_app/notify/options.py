@@ -1,0 +1,29 @@
+"""The settings of `lcdstream notify`."""
+
+from dataclasses import dataclass
+
+from stream_app.kafka.settings import KafkaSettings
+from stream_app.wire.messages import ChangeEvent
+
+
+@dataclass(frozen=True, kw_only=True)
+class NotifyOptions:
+    """Durations are in seconds. An empty set of `watches` or `types` means all."""
+
+    kafka: KafkaSettings
+    group: str | None
+    watches: frozenset[str]
+    types: frozenset[str]
+    only_new: bool
+    page: str
+    digest: float
+    max_backoff: float
+    skip_refused: bool
+    session_timeout: float
+
+    def wants(self, event: ChangeEvent) -> bool:
+        return (
+            event.alert
+            and (not self.watches or event.watch in self.watches)
+            and (not self.types or event.type in self.types)
+        )
