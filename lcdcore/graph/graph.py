@@ -52,6 +52,35 @@ class Graph:
     def __repr__(self) -> str:
         return f"<Graph of {self.node_count} nodes, {self.edge_count} edges and {self.triangle_count} triangles>"
 
+    def copy(self) -> "Graph":
+        """Return a graph with the same edges and weights that shares nothing with this one."""
+        copy = Graph.__new__(type(self))
+        copy.__setstate__(self.__getstate__())
+        return copy
+
+    def __getstate__(self) -> dict[str, Any]:
+        """An edge list, and not the arrays, so that a pickle outlasts changes to their layout. It has no lifetimes."""
+        with self.lock:
+            g, numbers = self.arrays, self.numbers()
+            starts, lengths = g.nodes["start"][numbers], g.nodes["length"][numbers].astype(np.int64)
+            src = np.repeat(np.arange(len(numbers), dtype=np.int32), lengths)
+            slots = np.arange(len(src)) + np.repeat(starts + lengths - lengths.cumsum(), lengths)
+            once = numbers[src] < g.neighbor[slots]
+            src, slots = src[once], slots[once]
+            dst = numbers.searchsorted(g.neighbor[slots]).astype(np.int32)
+            text, bounds = self.packed_names_of(numbers)
+            weights = g.weights[slots] if len(g.weights) else None
+        return {"repeat": self.repeat, "text": text, "bounds": bounds, "src": src, "dst": dst, "weights": weights}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Graph.__init__(self, repeat=state["repeat"])
+        names = Names(state["text"].copy(), state["bounds"].copy())  # Those of a pickle may be read-only.
+        for start in range(0, len(state["src"]), _BLOCK):
+            block = slice(start, start + _BLOCK)
+            src, dst = (names.take(state[end][block].astype(np.int64)) for end in ("src", "dst"))
+            weights = np.ones(src.size) if state["weights"] is None else state["weights"][block].copy()
+            self.apply(EventBatch(np.full(src.size, INSERT, np.uint8), src, dst, np.zeros(src.size, np.int64), weights))
+
     @property
     def node_count(self) -> int:
         return int(self.storage.counts["numbers"] - self.storage.counts["free"])
