@@ -7,12 +7,13 @@ from pathlib import Path
 import msgspec
 
 from stream_app.engine.engine import Closed, Engine
+from stream_app.engine.tracked import Update
 from stream_app.errors import InputError
 from stream_app.web.board import HISTORY_DEPTH, Board
 from stream_app.web.drawing import draw
 from stream_app.web.history import History
 from stream_app.web.page import document
-from stream_app.wire.messages import WatchState, encode
+from stream_app.wire.messages import encode
 
 MOST_WATCHES = 1000
 _CHANGES_BYTES = 12 * 2**20
@@ -37,21 +38,25 @@ class Report:
 
     def __init__(self, engine: Engine, source: str) -> None:
         self._engine, self._source = engine, source
-        definitions = engine.roster.definitions()
+        self._latest: dict[str, Update] = {}
+        self._changes = History(_CHANGES_BYTES, HISTORY_DEPTH)
+        self.read_watches()
+
+    def read_watches(self) -> None:
+        """Call it when the engine's watches have changed."""
+        definitions = self._engine.roster.definitions()
         self._watch_count = len(definitions)
         self._definitions = {name: definitions[name] for name in sorted(definitions)[:MOST_WATCHES]}
-        self._states: dict[str, WatchState] = {}
-        self._changes = History(_CHANGES_BYTES, HISTORY_DEPTH)
 
     def note(self, closed: Closed) -> None:
         """Call it before the engine's next step."""
-        for state, events in closed.updates:
-            if definition := self._definitions.get(state.watch):
-                self._states[state.watch] = state
+        for update in closed.updates:
+            if definition := self._definitions.get(update.watch):
+                self._latest[update.watch] = update
                 seeds = list(map(str, definition.seeds))
-                for event in events:
+                for event in update.events:
                     drawing = draw(self._engine.graph, event.community, seeds, event.members, event.joined, event.left)
-                    self._changes.add(state.watch, encode({"event": event, "drawing": drawing}))
+                    self._changes.add(update.watch, encode({"event": event, "drawing": drawing}))
 
     def write(self, path: Path) -> str:
         """Return a line that says what was written."""
@@ -69,7 +74,7 @@ class Report:
     def _entry(self, name: str) -> Mapping[str, object]:
         board = Board()
         board.define(name, self._definitions[name])
-        board.put_state(name, encode(self._states[name]) if name in self._states else None)
+        board.put_state(name, encode(self._latest[name].state) if name in self._latest else None)
         return {"watch": board.detail(name), "changes": list(map(msgspec.Raw, self._changes.of(name)))}
 
     def _figures(self) -> Mapping[str, object]:
