@@ -6,7 +6,7 @@ from typing import Any
 from lcdcore.errors import RequestError
 from lcdcore.graph.names import node_name
 from lcdcore.search.method import DEFAULT_MAX_SIZE
-from lcdcore.trackers import DEFAULT_TRACKER, Plan
+from lcdcore.trackers import DEFAULT_TRACKER, Plan, tracker
 from stream_app.errors import BadMessage
 from stream_app.wire.messages import MAX_COMMUNITY_SIZE, MAX_SEEDS, Watch
 
@@ -21,17 +21,23 @@ class WatchDefaults:
     tracker: str | None = None
     options: dict[str, Any] = field(default_factory=dict)
     max_size: int = DEFAULT_MAX_SIZE
+    max_work_budget: int | None = None
+    """A watch that asks for a larger `work_budget` gets this."""
+
+    @property
+    def names(self) -> tuple[str, str]:
+        """The algorithm and the tracker of a watch that names neither."""
+        tracker_name = self.tracker or DEFAULT_TRACKER
+        return self.algorithm or tracker(tracker_name).algorithm, tracker_name
 
 
 def resolve(watch: Watch, defaults: WatchDefaults | None = None) -> Watch:
     """Return the watch with every field set and its seeds as strings, or raise `BadMessage`."""
     defaults = defaults or WatchDefaults()
-    inherits = watch.algorithm in (None, defaults.algorithm) and watch.tracker in (
-        None,
-        defaults.tracker or DEFAULT_TRACKER,
-    )
-    options = dict(sorted(((defaults.options if inherits else {}) | watch.options).items()))
     try:
+        algorithm, tracker_name = defaults.names
+        inherits = watch.algorithm in (None, algorithm) and watch.tracker in (None, tracker_name)
+        options = (defaults.options if inherits else {}) | watch.options
         plan = Plan.of(
             watch.seeds,
             defaults.algorithm if watch.algorithm is None else watch.algorithm,
@@ -46,12 +52,14 @@ def resolve(watch: Watch, defaults: WatchDefaults | None = None) -> Watch:
             raise RequestError(f"a watch has at most {MAX_SEEDS} seeds and a max_size of {MAX_COMMUNITY_SIZE}")
     except (RequestError, UnicodeEncodeError) as error:
         raise BadMessage("bad_watch", str(error)) from None
+    if defaults.max_work_budget is not None and plan.method.settings["work_budget"] > defaults.max_work_budget:
+        options["work_budget"] = defaults.max_work_budget
     return Watch(
         id=name,
         seeds=list(plan.seeds),
         algorithm=plan.method.algorithm,
         tracker=plan.tracker_name,
-        options=options,
+        options=dict(sorted(options.items())),
         max_size=plan.method.max_size,
     )
 
