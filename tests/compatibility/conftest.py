@@ -1,0 +1,3 @@
+from tests.stream_app.kafka.broker import broker
+
+__all__ = ["broker"]
