@@ -11,6 +11,7 @@ from lcdcore.compiled.arrays import Allocator, Floats, Int32s, Int64s
 from lcdcore.compiled.jit import kernel
 from lcdcore.errors import RequestError
 from lcdcore.graph.adjacency import Adjacency, find_edge, signed_weight
+from lcdcore.graph.conversion import networkx_edges
 from lcdcore.graph.events import DELETE, DELETE_NODE, INSERT, EventBatch
 from lcdcore.graph.name_table import (
     copy_names,
@@ -147,12 +148,13 @@ class Graph:
             yield from sorted((src, dst, weight) for dst, weight in zip(others, weights, strict=True) if src < dst)
 
     @classmethod
-    def from_networkx(cls, graph: Any, weight: str | None = "weight") -> "Graph":
-        """Copy the edges of a NetworkX graph, with the attribute `weight` (1 where it is missing) as their weight."""
-        edges = list(graph.edges(data=True))
+    def from_networkx(cls, graph: Any, weight: str | None = "weight", combine: str = "mean") -> "Graph":
+        """Copy the edges of a NetworkX graph, with the attribute `weight` (1 where it is missing) as their weight.
+
+        Parallel and opposite edges become one, with the `mean`, `sum` or `max` of their weights, as `combine` says.
+        """
         copy = cls()
-        weights = [data.get(weight, 1.0) for _, _, data in edges]
-        copy.insert_many([edge[0] for edge in edges], [edge[1] for edge in edges], weights)
+        copy.insert_many(*networkx_edges(graph, weight, combine))
         return copy
 
     def to_networkx(self) -> Any:
