@@ -58,7 +58,7 @@ def compose(events: Sequence[ChangeEvent], page: str, room: int) -> Message:
 
 
 def _entry(event: ChangeEvent, page: str) -> str:
-    link = f"{page}/#watch={quote(event.watch, safe='')}"
+    link = f"{page}/#watch={quote(event.watch, safe='')}&seq={event.seq}"
     return f"{format_instant(event.window_end)} UTC, {event.type}: {sentence(event, inert)}. {link}"
 
 

@@ -55,14 +55,14 @@ def test_a_burst_is_one_mail_and_a_lone_alert_is_one_sentence_with_a_link(kafka,
     until(lambda: mails)
     assert mails[0]["Subject"] == "lcdstream: 60 alerts for 6 watches"
     for watch in range(6):
-        lines = [line for line in mails[0].get_content().splitlines() if line.endswith(f"=w{watch}")]
+        lines = [line for line in mails[0].get_content().splitlines() if f"#watch=w{watch}&" in line]
         assert [line.split()[4] for line in lines] == [f"n{seq}" for seq in range(1, 11)]
 
     publish(kafka, alert("a+b c", 1))
     until(lambda: len(mails) == 2)
     assert mails[1].get_content_type() == "text/plain"
     assert mails[1].get_content().strip() == (
-        "1970-01-01 00:01:00 UTC, grew: zed joined a+b c's community. https://lcd.example.org/#watch=a%2Bb%20c"
+        "1970-01-01 00:01:00 UTC, grew: zed joined a+b c's community. https://lcd.example.org/#watch=a%2Bb%20c&seq=1"
     )
 
 
