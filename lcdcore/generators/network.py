@@ -135,8 +135,8 @@ def _stubs(nodes: Int64s, bounds: Int64s, counts: Int64s) -> Stubs:
 
 def _edges(layer: Layer) -> tuple[Int32s, Int32s]:
     owner = np.repeat(np.arange(len(layer.degree), dtype=np.int32), np.diff(layer.start))
-    upward = layer.neighbour > owner
-    return owner[upward], layer.neighbour[upward]
+    upward = layer.neighbor > owner
+    return owner[upward], layer.neighbor[upward]
 
 
 def scrambled(keys: Int64s, rng: Generator) -> Int64s:

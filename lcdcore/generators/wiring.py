@@ -14,11 +14,11 @@ _SWAP_TRIES = 50
 
 
 class Layer(NamedTuple):
-    """Node `u` has `degree[u]` neighbours, in no order, from `neighbour[start[u]]`. Its other slots are `FREE`."""
+    """Node `u` has `degree[u]` neighbours, in no order, from `neighbor[start[u]]`. Its other slots are `FREE`."""
 
     start: Int64s
     degree: Int64s
-    neighbour: Int32s
+    neighbor: Int32s
     random_state: UInt64s
 
 
@@ -48,7 +48,7 @@ def _node(nodes: Int32s, at: int) -> int:
 @inlined
 def _slot(layer: Layer, u: int, v: int) -> int:
     for slot in range(layer.start[u], layer.start[u] + layer.degree[u]):
-        if layer.neighbour[slot] == v:
+        if layer.neighbor[slot] == v:
             return slot
     return FREE
 
@@ -61,7 +61,7 @@ def _may_link(layer: Layer, side: Int64s, u: int, v: int) -> bool:
 @inlined
 def _link(layer: Layer, u: int, v: int) -> None:
     for node, other in ((u, v), (v, u)):
-        layer.neighbour[layer.start[node] + layer.degree[node]] = other
+        layer.neighbor[layer.start[node] + layer.degree[node]] = other
         layer.degree[node] += 1
 
 
@@ -69,16 +69,16 @@ def _link(layer: Layer, u: int, v: int) -> None:
 def _unlink(layer: Layer, u: int, v: int) -> None:
     for node, other in ((u, v), (v, u)):
         last = layer.start[node] + layer.degree[node] - 1
-        layer.neighbour[_slot(layer, node, other)] = layer.neighbour[last]
-        layer.neighbour[last] = FREE
+        layer.neighbor[_slot(layer, node, other)] = layer.neighbor[last]
+        layer.neighbor[last] = FREE
         layer.degree[node] -= 1
 
 
 @inlined
-def _any_neighbour(layer: Layer, u: int) -> int:
+def _any_neighbor(layer: Layer, u: int) -> int:
     if layer.degree[u] == 0:
         return FREE
-    return _node(layer.neighbour, layer.start[u] + _draw(layer, 0, layer.degree[u]))
+    return _node(layer.neighbor, layer.start[u] + _draw(layer, 0, layer.degree[u]))
 
 
 @inlined
@@ -90,7 +90,7 @@ def _splice(layer: Layer, side: Int64s, pool: Int32s, u: int, v: int, detours: i
     """
     for attempt in range(_SPLICE_TRIES + detours):
         a = _node(pool, _draw(layer, 0, len(pool)))
-        b = _any_neighbour(layer, a)
+        b = _any_neighbor(layer, a)
         if b == FREE or not _may_link(layer, side, u, a):
             continue
         if attempt >= _SPLICE_TRIES or _may_link(layer, side, v, b):
@@ -135,7 +135,7 @@ def trim(layer: Layer, most: Int64s) -> None:
     """Remove random edges until no node has more than its `most`."""
     for u in range(len(most)):
         while layer.degree[u] > most[u]:
-            _unlink(layer, u, _any_neighbour(layer, u))
+            _unlink(layer, u, _any_neighbor(layer, u))
 
 
 @kernel
@@ -146,7 +146,7 @@ def swap(layer: Layer, side: Int64s, pool: Stubs, swaps: Int64s) -> None:
         left = swaps[group]
         for _ in range(_SWAP_TRIES * swaps[group]):
             u, a = _node(pool.nodes, _draw(layer, low, high)), _node(pool.nodes, _draw(layer, low, high))
-            v, b = _any_neighbour(layer, u), _any_neighbour(layer, a)
+            v, b = _any_neighbor(layer, u), _any_neighbor(layer, a)
             if v != FREE and b != FREE and _may_link(layer, side, u, a) and _may_link(layer, side, v, b):
                 _unlink(layer, u, v)
                 _unlink(layer, a, b)

@@ -13,7 +13,7 @@ import numpy as np
 from lcdcore.graph import Graph
 from lcdcore.graph.conversion import require_graph
 from lcdcore.graph.names import Name, distinct_names
-from lcdcore.measures.induced import Induced, Ties
+from lcdcore.measures.induced import Induced, SignedEdges
 from lcdcore.options import unknown
 
 
@@ -47,8 +47,8 @@ def _ratio(top: float, bottom: float) -> float:
 
 def _conductance(community: Induced) -> float:
     """Divided by the set's own volume, even where the rest of the graph has less: that keeps it local."""
-    ties = community.positive
-    return ties.cut_weight / ties.volume if ties.volume else 1.0
+    edges = community.positive
+    return edges.cut_weight / edges.volume if edges.volume else 1.0
 
 
 def _density(community: Induced) -> float:
@@ -56,11 +56,11 @@ def _density(community: Induced) -> float:
 
 
 def _r(community: Induced) -> float:
-    ties = community.positive
-    if ties.cut == 0:
-        return 1.0 if ties.inner else 0.0
-    inward = int(np.count_nonzero(ties.on_boundary[ties.near] | ties.on_boundary[ties.far])) // 2
-    return inward / (inward + ties.cut)
+    edges = community.positive
+    if edges.cut == 0:
+        return 1.0 if edges.inner else 0.0
+    inward = int(np.count_nonzero(edges.on_boundary[edges.near] | edges.on_boundary[edges.far])) // 2
+    return inward / (inward + edges.cut)
 
 
 def _m(community: Induced) -> float:
@@ -68,14 +68,14 @@ def _m(community: Induced) -> float:
 
 
 def _l(community: Induced) -> float:
-    ties = community.positive
-    return _ratio(_ratio(ties.inner, community.size), _ratio(ties.cut, int(ties.on_boundary.sum())))
+    edges = community.positive
+    return _ratio(_ratio(edges.inner, community.size), _ratio(edges.cut, int(edges.on_boundary.sum())))
 
 
 def _p(community: Induced) -> float:
-    ties = community.positive
-    cohesion = ties.common_neighbors() + ties.inner
-    return _ratio(cohesion, cohesion + ties.cut)
+    edges = community.positive
+    cohesion = edges.common_neighbors() + edges.inner
+    return _ratio(cohesion, cohesion + edges.cut)
 
 
 def _sp(community: Induced) -> float:
@@ -85,18 +85,18 @@ def _sp(community: Induced) -> float:
 
 
 def _gdm(community: Induced) -> float:
-    ties = community.positive
-    distances = ties.distance_sum()
-    if distances is None or ties.inner == 0:
+    edges = community.positive
+    distances = edges.distance_sum()
+    if distances is None or edges.inner == 0:
         return 0.0
     in_clique, in_path = math.comb(community.size, 2), math.comb(community.size + 1, 3)
     spread = (distances - in_clique + 1) / (in_path - in_clique + 1)
-    return ties.inner / (ties.inner + 4 * ties.cut) / spread
+    return edges.inner / (edges.inner + 4 * edges.cut) / spread
 
 
-def _surplus(ties: Ties, graph_volume: float) -> float:
+def _surplus(edges: SignedEdges, graph_volume: float) -> float:
     """The weight inside, less what chance would put there."""
-    return ties.inner_weight - _ratio(ties.volume**2, 2 * graph_volume)
+    return edges.inner_weight - _ratio(edges.volume**2, 2 * graph_volume)
 
 
 def _modularity(community: Induced) -> float:
@@ -134,7 +134,7 @@ MEASURES = {
         _p,
     ),
     "sp": Measure(
-        "P for signed graphs: negative ties count for a community if they cross, and against it if inside.",
+        "P for signed graphs: negative edges count for a community if they cross, and against it if inside.",
         "Bakhtar 2022, equation 31",
         _sp,
         signed=True,
@@ -151,7 +151,7 @@ MEASURES = {
         weighted=True,
     ),
     "signed-modularity": Measure(
-        "The community's term of signed Q: the modularity of the positive ties against that of the negative.",
+        "The community's term of signed Q: the modularity of the positive edges against that of the negative.",
         "Bakhtar 2022, equation 35",
         _signed_modularity,
         weighted=True,

@@ -1,4 +1,4 @@
-"""A set of nodes with its ties, copied out of the graph for the measures to count."""
+"""A set of nodes with its edges, copied out of the graph for the measures to count."""
 
 import math
 from collections.abc import Sequence
@@ -11,8 +11,8 @@ from lcdcore.graph import Graph
 from lcdcore.graph.adjacency import HEAVIEST, LIGHTEST, Adjacency, total_strength
 
 
-class Ties:
-    """The ties of one sign that members have. One between two members is here twice, once from each end."""
+class SignedEdges:
+    """The edges of one sign that members have. One between two members is here twice, once from each end."""
 
     def __init__(self, g: Adjacency, nodes: Int32s, size: int, sign: int) -> None:
         """`nodes` is sorted, and a member is known by its place there. `size` counts the absent members too."""
@@ -33,7 +33,7 @@ class Ties:
         self.volume = 2 * self.inner_weight + self.cut_weight
 
     def common_neighbors(self) -> int:
-        """NCN: summed over all pairs of members, the members that both have such a tie to."""
+        """NCN: summed over all pairs of members, the members that both have such an edge to."""
         return int((self.inner_degrees * (self.inner_degrees - 1)).sum()) // 2
 
     def distance_sum(self) -> int | None:
@@ -45,17 +45,17 @@ class Ties:
 
 
 class Induced:
-    """Use it while holding the graph's lock. A name that is not in the graph is a member with no ties."""
+    """Use it while holding the graph's lock. A name that is not in the graph is a member with no edges."""
 
     def __init__(self, graph: Graph, names: Sequence[str]) -> None:
         numbers = graph.numbers_of(names)
         self._graph = graph
         self._nodes = np.sort(numbers[numbers >= 0])
         self.size = len(names)
-        self.positive = Ties(graph.arrays, self._nodes, self.size, 1)
+        self.positive = SignedEdges(graph.arrays, self._nodes, self.size, 1)
 
-    def negative(self) -> Ties:
-        return Ties(self._graph.arrays, self._nodes, self.size, -1)
+    def negative(self) -> SignedEdges:
+        return SignedEdges(self._graph.arrays, self._nodes, self.size, -1)
 
     def graph_volume(self) -> float:
         return _volume(self._graph.arrays)
@@ -69,7 +69,7 @@ class Induced:
 
 
 def _slots(g: Adjacency, nodes: Int32s, sign: int) -> tuple[Int64s, Int64s]:
-    """For each tie of this sign that the nodes have: the place of its node among them, and its slot."""
+    """For each edge of this sign that the nodes have: the place of its node among them, and its slot."""
     headers = g.nodes[nodes]
     starts, lengths = headers["start"], headers["degree"]
     if sign < 0:

@@ -8,32 +8,37 @@ import math
 import numpy as np
 
 from lcdcore.compiled.jit import allocating_kernel, inlined
-from lcdcore.detectors.expansion.clique_search import Candidates, counted, heaviest_clique
+from lcdcore.detectors.expansion.clique_search import Candidates, heaviest_clique, in_units
 from lcdcore.detectors.expansion.lookahead import prefetch_row
 from lcdcore.graph.adjacency import Adjacency, find_positive_edge, row
 from lcdcore.search.heap import clear_heap, pop, push_up
 from lcdcore.search.method import Detector, OneKernel
+from lcdcore.search.views import cell_view
 from lcdcore.search.workspace import Workspace, add_member, find_cell
 
-# The matrix of ties among this many takes 2 MB.
+_cell = cell_view(
+    rank_plus_one="link",  # Its place among the candidates plus 1, or 0 if it is not one.
+)
+
+# The adjacency matrix of this many takes 2 MB.
 _MOST_CANDIDATES = 4096
 
 
 @inlined
 def _rank(g: Adjacency, w: Workspace, allowance: int) -> tuple[int, int, float]:
-    """Queue the common neighbours by falling support towards the members, as many as `allowance` can match up.
+    """Queue the common neighbours by falling support towards the members, while `allowance` pays for their matrix.
 
-    Return their number, the work of matching them up, and the unit for their weights.
+    Return their number, the work of filling the matrix, and the unit for their weights.
     """
     state = w.state[0]
     for place in range(state.size):
-        for slot in row(g, w.cells[w.members[place]].node):
-            cell = w.cells[find_cell(w, g.neighbor[slot])]
+        for slot in row(g, _cell(w, w.members[place]).node):
+            cell = _cell(w, find_cell(w, g.neighbor[slot]))
             if cell.inner == state.size:
                 cell.score += g.support[slot]
     strongest, weighted = 0.0, False
     for index in range(state.cells):
-        cell = w.cells[index]
+        cell = _cell(w, index)
         if cell.inner == state.size:
             prefetch_row(g, w, index)
             push_up(w, index)
@@ -41,38 +46,38 @@ def _rank(g: Adjacency, w: Workspace, allowance: int) -> tuple[int, int, float]:
             weighted |= g.nodes[cell.node].weighted > 0
     count = work = 0
     while state.heap_size and count < _MOST_CANDIDATES:
-        more = min(w.cells[w.heap[0].cell].degree, count) + count // 64
+        more = min(_cell(w, w.heap[0].cell).degree, count) + count // 64
         if work + more > allowance:
             break
         work += more
         w.queue[count] = pop(w)
-        w.cells[w.queue[count]].link = count + 1
+        _cell(w, w.queue[count]).rank_plus_one = count + 1
         count += 1
     # A power of two, so that dividing by it rounds nothing.
     return count, work, 2.0 ** math.ceil(math.log2(strongest)) if weighted else 0.0
 
 
 @inlined
-def _tie_up(c: Candidates, u: int, v: int) -> None:
-    c.ties[u, v >> 6] |= 1 << (v & 63)
-    c.ties[v, u >> 6] |= 1 << (u & 63)
+def _connect(c: Candidates, u: int, v: int) -> None:
+    c.adjacent[u, v >> 6] |= 1 << (v & 63)
+    c.adjacent[v, u >> 6] |= 1 << (u & 63)
 
 
 @inlined
-def _match_up(g: Adjacency, w: Workspace, c: Candidates) -> None:
+def _fill_matrix(g: Adjacency, w: Workspace, c: Candidates) -> None:
     for rank in range(len(c.node)):
-        cell = w.cells[w.queue[rank]]
-        c.node[rank], c.gain[rank] = cell.node, counted(cell.inner_weight, c.unit)
+        cell = _cell(w, w.queue[rank])
+        c.node[rank], c.gain[rank] = cell.node, in_units(cell.inner_weight, c.unit)
         c.open[0, rank >> 6] |= 1 << (rank & 63)
         if rank <= cell.degree:
             for earlier in range(rank):
                 if find_positive_edge(g, cell.node, c.node[earlier]) >= 0:
-                    _tie_up(c, rank, earlier)
+                    _connect(c, rank, earlier)
         else:
             for slot in row(g, cell.node):
                 other = find_cell(w, g.neighbor[slot])
-                if other >= 0 and w.cells[other].link:
-                    _tie_up(c, rank, w.cells[other].link - 1)
+                if other >= 0 and _cell(w, other).rank_plus_one:
+                    _connect(c, rank, _cell(w, other).rank_plus_one - 1)
 
 
 @inlined
@@ -85,7 +90,7 @@ def _join_best(g: Adjacency, w: Workspace, c: Candidates, allowance: int) -> Non
         state.truncated = True
     clear_heap(w)
     for index in range(state.cells):
-        w.cells[index].score, w.cells[index].link = 0.0, 0
+        _cell(w, index).score, _cell(w, index).rank_plus_one = 0.0, 0
     for i in range(size):
         if not add_member(g, w, w.queue[c.best[i]]):
             return
@@ -99,9 +104,9 @@ def _add_clique(g: Adjacency, w: Workspace) -> None:
     state.work += work
     sets = np.zeros((2 * count + 4, count // 64 + 1), np.int64)
     lists = np.zeros((5, count), np.int64)
-    ties, open_, colors = sets[:count], sets[count:-3], sets[-3:]
-    candidates = Candidates(unit, ties, open_, colors, lists[0], lists[1], lists[2], lists[3], lists[4])
-    _match_up(g, w, candidates)
+    adjacent, open_, colors = sets[:count], sets[count:-3], sets[-3:]
+    candidates = Candidates(unit, adjacent, open_, colors, lists[0], lists[1], lists[2], lists[3], lists[4])
+    _fill_matrix(g, w, candidates)
     _join_best(g, w, candidates, allowance - work)
 
 

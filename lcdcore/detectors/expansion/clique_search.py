@@ -18,7 +18,7 @@ class Candidates(NamedTuple):
 
     unit: float
     """Weights are counted in fixed point, as shares of this. It is 0 if they are all 1."""
-    ties: Int64s
+    adjacent: Int64s
     """By rank: the set of its neighbours."""
     open: Int64s
     """By depth: the set of candidates that could join the path so far."""
@@ -26,21 +26,21 @@ class Candidates(NamedTuple):
     """Three sets for the colouring."""
     node: Int64s
     gain: Int64s
-    """By rank: the weight of its ties to the members and the path."""
-    hope: Int64s
-    """By rank: `gain`, plus its heaviest tie to each colour so far."""
+    """By rank: the weight of its edges to the members and the path."""
+    bound: Int64s
+    """By rank: `gain`, plus its heaviest edge to each colour so far."""
     path: Int64s
     best: Int64s
 
 
 @inlined
-def counted(value: float, unit: float) -> int:
+def in_units(value: float, unit: float) -> int:
     return max(fixed(value / unit), 1) if unit else int(value)
 
 
 @inlined
 def _edge(g: Adjacency, c: Candidates, u: int, v: int) -> int:
-    return counted(weight(g, find_positive_edge(g, c.node[u], c.node[v])), c.unit) if c.unit else 1
+    return in_units(weight(g, find_positive_edge(g, c.node[u], c.node[v])), c.unit) if c.unit else 1
 
 
 @inlined
@@ -56,7 +56,7 @@ def _first(sets: Int64s, which: int, start: int) -> int:
 
 @kernel
 def _shift_gains(g: Adjacency, c: Candidates, depth: int, sign: int) -> int:
-    """Add the ties of the path's node at `depth` to the gains of those still open, or take them off."""
+    """Add the edges of the path's node at `depth` to the gains of those still open, or take them off."""
     work = c.open.shape[1]
     other = _first(c.open, depth + 1, 0)
     while other >= 0:
@@ -71,37 +71,37 @@ _UNCOLORED, _FREE, _COLOR = range(3)
 
 @inlined
 def _take_color(c: Candidates) -> tuple[int, int]:
-    """Give the next colour to as many as can share it. Return the highest hope among them, and the work done."""
+    """Give the next colour to as many as can share it. Return the highest bound among them, and the work done."""
     words = c.colors.shape[1]
     for word in range(words):
         c.colors[_FREE, word], c.colors[_COLOR, word] = c.colors[_UNCOLORED, word], 0
     highest = work = 0
     rank = _first(c.colors, _FREE, 0)
     while rank >= 0:
-        highest = max(highest, c.hope[rank])
+        highest = max(highest, c.bound[rank])
         c.colors[_UNCOLORED, rank >> 6] ^= 1 << (rank & 63)
         c.colors[_COLOR, rank >> 6] |= 1 << (rank & 63)
         for word in range(rank >> 6, words):
-            c.colors[_FREE, word] &= ~c.ties[rank, word]
+            c.colors[_FREE, word] &= ~c.adjacent[rank, word]
         work += 1 + words // 8
         rank = _first(c.colors, _FREE, rank + 1)
     return highest, work
 
 
 @inlined
-def _raise_hopes(g: Adjacency, c: Candidates) -> int:
-    """Add to each uncoloured candidate's hope its heaviest tie to the last colour. Return the work done."""
+def _raise_bounds(g: Adjacency, c: Candidates) -> int:
+    """Add to each uncoloured candidate's bound its heaviest edge to the last colour. Return the work done."""
     work = 0
     rank = _first(c.colors, _UNCOLORED, 0)
     while rank >= 0:
         heaviest = 0
         for word in range(c.colors.shape[1]):
-            bits = c.colors[_COLOR, word] & c.ties[rank, word]
+            bits = c.colors[_COLOR, word] & c.adjacent[rank, word]
             while bits:
                 heaviest = max(heaviest, _edge(g, c, rank, 64 * word + lowest_bit(bits)))
                 bits &= bits - 1
                 work += 1
-        c.hope[rank] += heaviest
+        c.bound[rank] += heaviest
         rank = _first(c.colors, _UNCOLORED, rank + 1)
     return work
 
@@ -113,7 +113,7 @@ def _first_promising(g: Adjacency, c: Candidates, depth: int, needed: int, allow
         c.colors[_UNCOLORED, word] = c.open[depth, word]
     head = rank = _first(c.open, depth, 0)
     while rank >= 0:
-        c.hope[rank] = c.gain[rank]
+        c.bound[rank] = c.gain[rank]
         rank = _first(c.open, depth, rank + 1)
     colors = work = 0
     while head >= 0 and work <= allowance:
@@ -123,7 +123,7 @@ def _first_promising(g: Adjacency, c: Candidates, depth: int, needed: int, allow
         if needed <= 0:
             break
         if c.unit:
-            work += _raise_hopes(g, c)
+            work += _raise_bounds(g, c)
         colors += 1
         head = _first(c.colors, _UNCOLORED, head)
     return head, work
@@ -135,7 +135,7 @@ def _greedy(g: Adjacency, c: Candidates) -> tuple[int, int]:
     size = total = 0
     for rank in range(len(c.node)):
         fits = 0
-        while fits < size and c.ties[rank, c.best[fits] >> 6] >> (c.best[fits] & 63) & 1:
+        while fits < size and c.adjacent[rank, c.best[fits] >> 6] >> (c.best[fits] & 63) & 1:
             fits += 1
         if fits == size:
             total += c.gain[rank]
@@ -149,7 +149,7 @@ def _greedy(g: Adjacency, c: Candidates) -> tuple[int, int]:
 @inlined
 def _open_earlier_neighbors(c: Candidates, depth: int, rank: int) -> None:
     for word in range(c.open.shape[1]):
-        c.open[depth + 1, word] = c.open[depth, word] & c.ties[rank, word] if word <= rank >> 6 else 0
+        c.open[depth + 1, word] = c.open[depth, word] & c.adjacent[rank, word] if word <= rank >> 6 else 0
     c.open[depth + 1, rank >> 6] &= ~(-1 << (rank & 63))
 
 

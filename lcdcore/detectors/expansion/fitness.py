@@ -1,4 +1,4 @@
-"""Greedy steps by the fitness `inside / volume ** alpha`, where `inside` counts each inner tie twice."""
+"""Greedy steps by the fitness `inside / volume ** alpha`, where `inside` counts each inner edge twice."""
 
 import math
 
@@ -26,7 +26,7 @@ def best_move(w: Workspace, length: int, joining: bool, alpha: float) -> int:
     for i in range(length):
         cell = w.cells[cells[i]]
         value = _fitness(inside + sign * 2 * cell.inner_weight, state.volume_weight + sign * cell.strength, alpha)
-        # Without the last inner ties the fitness is 0, whatever rounding has left of their weight.
+        # Without the last inner edges the fitness is 0, whatever rounding has left of their weight.
         if value < highest or (not joining and (cell.seed or state.volume - state.cut == 2 * cell.inner)):
             continue
         if value > highest or (best >= 0 and wins_tie(w, cells[i], best) == joining):

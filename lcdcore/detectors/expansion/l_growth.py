@@ -1,29 +1,31 @@
-"""Greedy growth by the measure L: the inner weight for each member, over the cut for each boundary member.
-
-A shell cell's `tally` counts the members whose only outside neighbour it is. They leave the boundary when it joins.
-"""
+"""Greedy growth by the measure L: the inner weight for each member, over the cut for each boundary member."""
 
 import math
 
 from lcdcore.compiled.jit import inlined
 from lcdcore.detectors.expansion.shortlist import join, new_shortlist, redraw, wins_tie
 from lcdcore.graph.adjacency import Adjacency, row
+from lcdcore.search.views import cell_view
 from lcdcore.search.workspace import Workspace, find_cell, spend
+
+_cell = cell_view(
+    exclusive_members="tally",  # Members whose only outside neighbour it is. They leave the boundary when it joins.
+)
 
 
 @inlined
-def _note_last_exit(g: Adjacency, w: Workspace, member: int) -> None:
-    cell = w.cells[member]
+def _credit_only_outside_neighbor(g: Adjacency, w: Workspace, member: int) -> None:
+    cell = _cell(w, member)
     if (cell.degree - cell.inner == 1) & (cell.place >= 0):
         for slot in row(g, cell.node):
-            other = w.cells[find_cell(w, g.neighbor[slot])]
-            other.tally += other.place < 0
+            other = _cell(w, find_cell(w, g.neighbor[slot]))
+            other.exclusive_members += other.place < 0
 
 
 @inlined
 def _boundary_change(w: Workspace, index: int) -> int:
-    cell = w.cells[index]
-    return int((cell.inner < cell.degree) - cell.tally)
+    cell = _cell(w, index)
+    return int((cell.inner < cell.degree) - cell.exclusive_members)
 
 
 @inlined
@@ -33,7 +35,7 @@ def _best_addition(w: Workspace, length: int, boundary: int, denser_only: bool) 
     best, highest = -1, inside * boundary / (state.size * state.cut_weight)
     for i in range(length):
         index = w.queue[i]
-        cell = w.cells[index]
+        cell = _cell(w, index)
         if denser_only and 2 * cell.inner_weight * state.size <= inside:
             continue
         left = boundary + _boundary_change(w, index)
@@ -53,8 +55,8 @@ def grow_by_l(g: Adjacency, w: Workspace, denser_only: bool) -> int:
     state = w.state[0]
     boundary = 0
     for place in range(state.size):
-        boundary += w.cells[w.members[place]].inner < w.cells[w.members[place]].degree
-        _note_last_exit(g, w, w.members[place])
+        boundary += _cell(w, w.members[place]).inner < _cell(w, w.members[place]).degree
+        _credit_only_outside_neighbor(g, w, w.members[place])
     listed = new_shortlist(g, w)
     while state.cut:
         # The line is L' > L, solved for the strength, for a node that makes the boundary as large as one can.
@@ -71,7 +73,7 @@ def grow_by_l(g: Adjacency, w: Workspace, denser_only: bool) -> int:
         if not joined:
             break
         boundary += _boundary_change(w, best)
-        _note_last_exit(g, w, best)
-        for slot in row(g, w.cells[best].node):
-            _note_last_exit(g, w, find_cell(w, g.neighbor[slot]))
+        _credit_only_outside_neighbor(g, w, best)
+        for slot in row(g, _cell(w, best).node):
+            _credit_only_outside_neighbor(g, w, find_cell(w, g.neighbor[slot]))
     return boundary

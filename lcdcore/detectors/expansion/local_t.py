@@ -3,8 +3,8 @@
 Fagnan, Zaïane and Barbosa's method, as in Hamann, Röhrs and Wagner, "Local Community Detection Based on Small
 Cliques", 2017, section 3.2.
 
-A shell cell's `tally` is what it would add to T_in, and its `score` what it would take from T_ex. Of the cells that
-add nothing to T_in only the top of the heap can win, so a step scans that one and the others, which are in `queue`.
+The heap is ordered by `external_drop`. Of the cells that add nothing to T_in only the top of the heap can win, so a
+step scans that one and the others, which are in `queue`.
 """
 
 from lcdcore.compiled.arrays import as_int64
@@ -13,53 +13,60 @@ from lcdcore.detectors.expansion.lookahead import prefetch_row
 from lcdcore.graph.adjacency import Adjacency, find_positive_edge, row
 from lcdcore.search.heap import pop, push
 from lcdcore.search.method import Detector, OneKernel
+from lcdcore.search.views import cell_view
 from lcdcore.search.workspace import Workspace, add_member, find_cell, spend
+
+_cell = cell_view(
+    internal_gain="tally",  # What it would add to T_in.
+    external_drop="score",  # What it would take from T_ex.
+    is_scored="mark",  # Whether `external_drop` has been started.
+)
 
 
 @inlined
 def _joined_before(w: Workspace, index: int, member: int) -> bool:
-    return bool(0 <= w.cells[index].place < w.cells[member].place)
+    return bool(0 <= _cell(w, index).place < _cell(w, member).place)
 
 
 @inlined
 def _cost(g: Adjacency, w: Workspace, member: int) -> int:
     work = 0
-    for slot in row(g, w.cells[member].node):
+    for slot in row(g, _cell(w, member).node):
         other = find_cell(w, g.neighbor[slot])
-        if not w.cells[other].mark:
-            work += w.cells[other].degree
+        if not _cell(w, other).is_scored:
+            work += _cell(w, other).degree
             prefetch_row(g, w, other)
         if g.support[slot] and _joined_before(w, other, member):
-            work += min(w.cells[member].degree, w.cells[other].degree)
+            work += min(_cell(w, member).degree, _cell(w, other).degree)
     return work
 
 
 @inlined
-def _meet(g: Adjacency, w: Workspace, index: int) -> None:
-    """Start a cell's score as if none of its triangles had a member."""
-    cell = w.cells[index]
-    if not cell.mark:
+def _start_score(g: Adjacency, w: Workspace, index: int) -> None:
+    """Start a cell's `external_drop` as if none of its triangles had a member."""
+    cell = _cell(w, index)
+    if not cell.is_scored:
         supports = 0
         for slot in row(g, cell.node):
             supports += g.support[slot]
-        cell.mark, cell.score = 1, -(supports // 2)
+        cell.is_scored, cell.external_drop = 1, -(supports // 2)
 
 
 @inlined
 def _credit_triangles(g: Adjacency, w: Workspace, member: int, earlier: int, listed: int) -> int:
-    """Credit the third corners of the triangles on the tie between two members. Return the new length of `queue`."""
-    u, v = w.cells[member].node, w.cells[earlier].node
-    if w.cells[member].degree > w.cells[earlier].degree:
+    """Credit the third corners of the triangles on the edge between two members. Return the new length of `queue`."""
+    u, v = _cell(w, member).node, _cell(w, earlier).node
+    if _cell(w, member).degree > _cell(w, earlier).degree:
         u, v = v, u
     for slot in row(g, u):
         third = find_cell(w, g.neighbor[slot])
-        cell = w.cells[third]
+        cell = _cell(w, third)
         if g.support[slot] and cell.inner > 1 and not _joined_before(w, third, member):  # noqa: SIM102
             if find_positive_edge(g, v, cell.node) >= 0:
                 w.queue[listed] = third
-                listed += cell.tally == 0
-                cell.tally += 1
-                cell.score -= 3
+                listed += cell.internal_gain == 0
+                cell.internal_gain += 1
+                cell.external_drop -= 3
     return listed
 
 
@@ -68,20 +75,20 @@ def _count_triangles(g: Adjacency, w: Workspace, member: int, listed: int) -> in
     """Bring the neighbours of a new member up to date. Return the new length of `queue`.
 
     A triangle with no member would raise T_ex, one with one member lower it, and one with two leave it alone. So its
-    first member is worth 2 to `score` and its second -1: each gives 2 through its support, and a pair takes 3 back.
+    first member is worth 2 to `external_drop` and its second -1: each gives 2 by its support, and a pair takes 3 back.
     """
-    node = w.cells[member].node
+    node = _cell(w, member).node
     for slot in row(g, node):
         other = find_cell(w, g.neighbor[slot])
-        _meet(g, w, other)
-        w.cells[other].score += 2 * g.support[slot]
+        _start_score(g, w, other)
+        _cell(w, other).external_drop += 2 * g.support[slot]
     for slot in row(g, node):
         other = find_cell(w, g.neighbor[slot])
         if g.support[slot] and _joined_before(w, other, member):
             listed = _credit_triangles(g, w, member, other, listed)
     for slot in row(g, node):
         other = find_cell(w, g.neighbor[slot])
-        if w.cells[other].place < 0:
+        if _cell(w, other).place < 0:
             push(w, other)
     return listed
 
@@ -95,20 +102,24 @@ def _measure(internal: float, external: float) -> float:
 def _best_addition(w: Workspace, listed: int, internal: float, external: float) -> tuple[int, float, int]:
     """Return the best of the heap's top and `queue`, its T, and the length of `queue` once members are taken out."""
     best = as_int64(w.heap[0].cell)
-    highest = _measure(internal + w.cells[best].tally, external - w.cells[best].score)
+    highest = _measure(internal + _cell(w, best).internal_gain, external - _cell(w, best).external_drop)
     kept = 0
     for i in range(listed):
         index = w.queue[i]
-        cell = w.cells[index]
+        cell = _cell(w, index)
         if cell.place >= 0:
             continue
         w.queue[kept] = index
         kept += 1
-        value = _measure(internal + cell.tally, external - cell.score)
+        value = _measure(internal + cell.internal_gain, external - cell.external_drop)
         if value < highest:
             continue
-        rival = w.cells[best]
-        if value > highest or cell.score > rival.score or (cell.score == rival.score and cell.hash < rival.hash):
+        rival = _cell(w, best)
+        if (
+            value > highest
+            or cell.external_drop > rival.external_drop
+            or (cell.external_drop == rival.external_drop and cell.hash < rival.hash)
+        ):
             best, highest = index, value
     return best, highest, kept
 
@@ -122,11 +133,11 @@ def _expand(g: Adjacency, w: Workspace) -> None:
             member = as_int64(w.members[counted])
             if not spend(w, _cost(g, w, member)):
                 return
-            _meet(g, w, member)
-            internal, external = internal + w.cells[member].tally, external - w.cells[member].score
+            _start_score(g, w, member)
+            internal, external = internal + _cell(w, member).internal_gain, external - _cell(w, member).external_drop
             listed = _count_triangles(g, w, member, listed)
             counted += 1
-        while state.heap_size and w.cells[w.heap[0].cell].place >= 0:
+        while state.heap_size and _cell(w, w.heap[0].cell).place >= 0:
             pop(w)
         if state.heap_size == 0 or not spend(w, listed):
             return

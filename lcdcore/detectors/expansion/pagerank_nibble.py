@@ -3,9 +3,7 @@
 Andersen, Chung and Lang's method, as in Hamann, Röhrs and Wagner, "Local Community Detection Based on Small Cliques",
 2017, section 2.4.
 
-A cell's `tally` is its residual and its `link` its PageRank, both as whole numbers. All nodes that are due push at
-once, in rounds, so the order of rows cannot show in the result. In the sweep, a cell's `value` is the weight of its
-ties to the prefix.
+All nodes that are due push at once, in rounds, so the order of rows cannot show in the result.
 """
 
 import numpy as np
@@ -17,6 +15,7 @@ from lcdcore.graph.adjacency import Adjacency, row, weight
 from lcdcore.options import Option
 from lcdcore.search.heap import pop, push_up
 from lcdcore.search.method import Detector, OneKernel
+from lcdcore.search.views import cell_view
 from lcdcore.search.workspace import (
     Workspace,
     add_member,
@@ -28,8 +27,15 @@ from lcdcore.search.workspace import (
     visit,
 )
 
-_ALL_MASS = 2**60
-_CHOSEN = 2  # Until then, a `mark` of 1 means that a cell is due to push.
+_cell = cell_view(
+    residual="tally",  # A share of `_PROBABILITY_ONE`.
+    pagerank="link",  # Likewise.
+    prefix_weight="value",  # In the sweep, the weight of its edges to the prefix.
+    status="mark",  # `_IDLE`, `_DUE` to push, or `_CHOSEN` by the sweep.
+)
+
+_PROBABILITY_ONE = 2**60
+_IDLE, _DUE, _CHOSEN = range(3)
 # The true volume is at least 8/9 of the coarse one, so a set below this share of that is the smaller side of its cut.
 _SURELY_SMALLER = 0.44
 
@@ -37,9 +43,10 @@ _SURELY_SMALLER = 0.44
 @inlined
 def _prefetch_neighbors(g: Adjacency, w: Workspace, index: int) -> None:
     """Before a cell's first push, ask for what its neighbours' cells will be made from."""
-    if w.cells[index].score == 0:
-        w.cells[index].score = 1
-        for slot in row(g, w.cells[index].node):
+    # Until the sweep, `score` is free to note that this has been done.
+    if _cell(w, index).score == 0:
+        _cell(w, index).score = 1
+        for slot in row(g, _cell(w, index).node):
             prefetch(g.nodes, g.neighbor[slot])
             prefetch(w.cell_of, g.neighbor[slot])
 
@@ -51,23 +58,23 @@ def _push_round(g: Adjacency, w: Workspace, due: int, alpha: float, threshold: f
     settling = 2 * alpha / (1 + alpha)
     pushes = w.heap  # The heap is not yet in use.
     for i in range(due):
-        cell = w.cells[w.queue[i]]
-        pushes[i].cell, pushes[i].score = w.queue[i], (1 - settling) * cell.tally / cell.strength
-        cell.link += int(settling * cell.tally)
-        cell.tally = cell.mark = 0
+        cell = _cell(w, w.queue[i])
+        pushes[i].cell, pushes[i].score = w.queue[i], (1 - settling) * cell.residual / cell.strength
+        cell.pagerank += int(settling * cell.residual)
+        cell.residual, cell.status = 0, _IDLE
         prefetch(g.neighbor, g.nodes[cell.node].start)
     following = 0
     for i in range(due):
         share = pushes[i].score
         if i + 1 < due:
             _prefetch_neighbors(g, w, pushes[i + 1].cell)
-        for slot in row(g, w.cells[pushes[i].cell].node):
+        for slot in row(g, _cell(w, pushes[i].cell).node):
             other = visit(g, w, g.neighbor[slot])
-            cell = w.cells[other]
-            cell.tally += int(share * weight(g, slot))
-            newly_due = (cell.mark == 0) & (cell.tally >= threshold * cell.degree)
+            cell = _cell(w, other)
+            cell.residual += int(share * weight(g, slot))
+            newly_due = (cell.status == _IDLE) & (cell.residual >= threshold * cell.degree)
             w.queue[following] = other
-            cell.mark |= newly_due
+            cell.status |= _DUE * newly_due
             following += newly_due
     return following
 
@@ -78,22 +85,22 @@ def _spread(g: Adjacency, w: Workspace, alpha: float, epsilon: float) -> bool:
     state = w.state[0]
     due = reserve = as_int64(0)
     for place in range(state.size):
-        cell = w.cells[w.members[place]]
-        cell.tally, w.queue[due] = _ALL_MASS // state.size, w.members[place]
+        cell = _cell(w, w.members[place])
+        cell.residual, w.queue[due] = _PROBABILITY_ONE // state.size, w.members[place]
         due += cell.degree > 0
     pushed = False
     while due:
         # A node's first push also pays for its turn in the sweep, and sets aside enough for it to join or leave.
         work = first = 0
         for i in range(due):
-            cell = w.cells[w.queue[i]]
+            cell = _cell(w, w.queue[i])
             work += cell.degree + 1
-            first += (cell.degree + 1) * (cell.link == 0)
+            first += (cell.degree + 1) * (cell.pagerank == 0)
         reserve += first
         if not spend(w, work + first + reserve):
             break
         state.work -= reserve
-        due, pushed = _push_round(g, w, due, alpha, epsilon * _ALL_MASS), True
+        due, pushed = _push_round(g, w, due, alpha, epsilon * _PROBABILITY_ONE), True
     return pushed
 
 
@@ -103,11 +110,11 @@ def _order(w: Workspace) -> int:
     count = 0
     for place in range(w.state[0].size):
         w.queue[count] = w.members[place]
-        count += w.cells[w.members[place]].seed
+        count += _cell(w, w.members[place]).seed
     for index in range(w.state[0].cells):
-        cell = w.cells[index]
-        if cell.link and not cell.seed:
-            cell.score = np.float32(cell.link / cell.strength)  # Values that differ only by rounding are to tie.
+        cell = _cell(w, index)
+        if cell.pagerank and not cell.seed:
+            cell.score = np.float32(cell.pagerank / cell.strength)  # Values that differ only by rounding must be equal.
             push_up(w, index)
     while w.state[0].heap_size:
         w.queue[count] = pop(w)
@@ -123,10 +130,10 @@ def _best_prefix(g: Adjacency, w: Workspace) -> int:
     total = coarse_volume(g, w)
     small = _SURELY_SMALLER * total
     for i in range(_order(w)):
-        cell = w.cells[w.queue[i]]
-        cut, volume = cut + (cell.strength - 2 * cell.value), volume + cell.strength
+        cell = _cell(w, w.queue[i])
+        cut, volume = cut + (cell.strength - 2 * cell.prefix_weight), volume + cell.strength
         for slot in row(g, cell.node):
-            w.cells[find_cell(w, g.neighbor[slot])].value += weight(g, slot)
+            _cell(w, find_cell(w, g.neighbor[slot])).prefix_weight += weight(g, slot)
         if volume > small:
             total = graph_volume(g, w, True)
         smaller = min(volume, total - volume) if volume > small else volume
@@ -146,12 +153,12 @@ def _nibble(g: Adjacency, w: Workspace, alpha: float, epsilon: float) -> None:
         return
     length = _best_prefix(g, w)
     for i in range(length):
-        w.cells[w.queue[i]].mark = _CHOSEN
+        _cell(w, w.queue[i]).status = _CHOSEN
     for place in range(state.size - 1, -1, -1):
-        if w.cells[w.members[place]].mark != _CHOSEN:
+        if _cell(w, w.members[place]).status != _CHOSEN:
             remove_member(g, w, w.members[place])
     for i in range(length):
-        if w.cells[w.queue[i]].place < 0:
+        if _cell(w, w.queue[i]).place < 0:
             add_member(g, w, w.queue[i])
 
 
@@ -161,7 +168,7 @@ PAGERANK_NIBBLE = Detector(
     run=OneKernel(_nibble, "alpha", "epsilon"),
     options=(
         Option("alpha", float, 0.1, "The chance that the walk returns to the start at each step.", low=1e-4, high=1),
-        Option("epsilon", float, 1e-4, "The residual left for each tie. Lower looks further.", low=1e-12, high=1),
+        Option("epsilon", float, 1e-4, "The residual left for each edge. Lower looks further.", low=1e-12, high=1),
     ),
     weighted=True,
 )

@@ -1,9 +1,8 @@
 """The few shell nodes that a greedy step has to look at.
 
-Most of a shell hangs on by one tie, and cannot improve the community. A detector states a line that any improving
-node is under, `strength <= slope * inner_weight + offset`, and scans only `queue[:length]`. A node that is struck off
-comes back when one of its neighbours joins, or when the line rises. A cell's `mark` says whether it is listed,
-and its `link` is its support towards the members.
+Most shell nodes have one edge to the members, and cannot improve the community. A detector states a line
+that any improving node is under, `strength <= slope * inner_weight + offset`, and scans only `queue[:length]`. A node
+that is dropped from the list comes back when one of its neighbours joins, or when the line rises.
 """
 
 from typing import NamedTuple
@@ -12,7 +11,13 @@ from lcdcore.compiled.arrays import as_int64
 from lcdcore.compiled.jit import inlined
 from lcdcore.detectors.expansion.lookahead import prefetch_row
 from lcdcore.graph.adjacency import Adjacency, row
+from lcdcore.search.views import cell_view
 from lcdcore.search.workspace import Workspace, add_member, find_cell, remove_member
+
+_cell = cell_view(
+    is_listed="mark",  # Whether it is in `queue[:length]`.
+    inner_support="link",  # The supports of its edges to members, summed.
+)
 
 # The line is drawn this much too high, so that it can rise a little before all cells must be read again.
 _SLACK = 1.1
@@ -26,8 +31,8 @@ class Shortlist(NamedTuple):
 
 @inlined
 def _shift_supports(g: Adjacency, w: Workspace, member: int, sign: int) -> None:
-    for slot in row(g, w.cells[member].node):
-        w.cells[find_cell(w, g.neighbor[slot])].link += sign * g.support[slot]
+    for slot in row(g, _cell(w, member).node):
+        _cell(w, find_cell(w, g.neighbor[slot])).inner_support += sign * g.support[slot]
 
 
 @inlined
@@ -41,13 +46,16 @@ def new_shortlist(g: Adjacency, w: Workspace) -> Shortlist:
 @inlined
 def wins_tie(w: Workspace, index: int, rival: int) -> bool:
     """Whether a cell goes before an equally good one. In the first steps many are, and triangles tell them apart."""
-    cell, other = w.cells[index], w.cells[rival]
-    return bool(cell.link > other.link or (cell.link == other.link and cell.hash < other.hash))
+    cell, other = _cell(w, index), _cell(w, rival)
+    return bool(
+        cell.inner_support > other.inner_support
+        or (cell.inner_support == other.inner_support and cell.hash < other.hash)
+    )
 
 
 @inlined
 def _belongs(w: Workspace, index: int, slope: float, offset: float) -> bool:
-    cell = w.cells[index]
+    cell = _cell(w, index)
     return bool((cell.place < 0) & (cell.inner > 0) & (cell.strength <= slope * cell.inner_weight + offset))
 
 
@@ -64,8 +72,8 @@ def redraw(w: Workspace, listed: Shortlist, slope: float, offset: float) -> tupl
     for i in range(count):
         index = i if risen else w.queue[i]
         w.queue[length] = index
-        w.cells[index].mark = _belongs(w, index, slope, offset)
-        length += w.cells[index].mark
+        _cell(w, index).is_listed = _belongs(w, index, slope, offset)
+        length += _cell(w, index).is_listed
     return Shortlist(length, slope, offset), count
 
 
@@ -76,9 +84,9 @@ def join(g: Adjacency, w: Workspace, listed: Shortlist, index: int) -> tuple[Sho
     if not add_member(g, w, index):
         return listed, False
     length = listed.length
-    for slot in row(g, w.cells[index].node):
+    for slot in row(g, _cell(w, index).node):
         other = find_cell(w, g.neighbor[slot])
-        w.cells[other].link += g.support[slot]
+        _cell(w, other).inner_support += g.support[slot]
         length = _relist(w, listed, length, other)
     return Shortlist(length, listed.slope, listed.offset), True
 
@@ -93,7 +101,7 @@ def leave(g: Adjacency, w: Workspace, listed: Shortlist, index: int) -> Shortlis
 
 @inlined
 def _relist(w: Workspace, listed: Shortlist, length: int, index: int) -> int:
-    new = (w.cells[index].mark == 0) & _belongs(w, index, listed.slope, listed.offset)
+    new = (_cell(w, index).is_listed == 0) & _belongs(w, index, listed.slope, listed.offset)
     w.queue[length] = index
-    w.cells[index].mark |= new
+    _cell(w, index).is_listed |= new
     return int(length + new)

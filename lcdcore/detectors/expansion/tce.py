@@ -11,7 +11,12 @@ from lcdcore.detectors.expansion.lookahead import prefetch_next_row, prefetch_ro
 from lcdcore.graph.adjacency import Adjacency, find_positive_edge, row, weight
 from lcdcore.search.heap import clear_heap, pop, push_up
 from lcdcore.search.method import Detector, OneKernel
+from lcdcore.search.views import cell_view
 from lcdcore.search.workspace import FIXED_ONE, Workspace, add_member, find_cell, fixed, spend
+
+_cell = cell_view(
+    edge_scores="value",  # Equation 3, summed over its edges to members.
+)
 
 # The heap is sifted once it has refused one in this many of its cells, which spreads the cost over those pops.
 _SIFT_AFTER = 64
@@ -20,7 +25,7 @@ _SIFT_AFTER = 64
 @inlined
 def _edge_score(g: Adjacency, w: Workspace, member: int, other: int, slot: int) -> float:
     """Equation 3, for the edge at `slot` in the member's row."""
-    near, far = w.cells[member], w.cells[other]
+    near, far = _cell(w, member), _cell(w, other)
     weaker = min(near.strength, far.strength)
     if len(g.weights) == 0 or (g.nodes[near.node].weighted == 0 and g.nodes[far.node].weighted == 0):
         return float((1 + g.support[slot]) / weaker)
@@ -46,23 +51,25 @@ def _weighing_cost(g: Adjacency, node: int) -> int:
 @inlined
 def _lowers_conductance(w: Workspace, index: int) -> bool:
     """It does if what the node adds to the cut, as a share of its strength, is below the present conductance."""
-    state, cell = w.state[0], w.cells[index]
+    state, cell = w.state[0], _cell(w, index)
     return bool((cell.strength - 2 * cell.inner_weight) * state.volume_weight < state.cut_weight * cell.strength)
 
 
 @inlined
 def _score_neighbors(g: Adjacency, w: Workspace, member: int) -> bool:
-    node = w.cells[member].node
+    node = _cell(w, member).node
     if len(g.weights) and not spend(w, _weighing_cost(g, node)):
         return False
     for slot in row(g, node):
         other = find_cell(w, g.neighbor[slot])
-        cell = w.cells[other]
+        cell = _cell(w, other)
         if cell.place < 0:
-            cell.value += _edge_score(g, w, member, other, slot)
+            cell.edge_scores += _edge_score(g, w, member, other, slot)
             # Conductance only falls. A node that would be refused now will be, until another neighbour joins.
             if _lowers_conductance(w, other):
-                cell.score = np.float32(cell.value / cell.degree)  # Sums that differ only by rounding are to tie.
+                cell.score = np.float32(
+                    cell.edge_scores / cell.degree
+                )  # Sums that differ only by rounding must be equal.
                 push_up(w, other)
     return True
 

@@ -22,7 +22,7 @@ def _boundary_without(g: Adjacency, w: Workspace, member: int, boundary: int) ->
 
 
 @inlined
-def _earns_its_place(w: Workspace, member: int, boundary: int, boundary_without: int) -> bool:
+def _improves_both(w: Workspace, member: int, boundary: int, boundary_without: int) -> bool:
     """Whether L_in is higher with the member than without, and L_ex lower. With no boundary, L_ex is 0."""
     state, cell = w.state[0], w.cells[member]
     denser = 2 * cell.inner_weight * state.size > state.volume_weight - state.cut_weight
@@ -41,7 +41,7 @@ def _grow_and_examine(g: Adjacency, w: Workspace) -> None:
         if not spend(w, w.cells[member].degree):
             return
         without = _boundary_without(g, w, member, boundary)
-        if not _earns_its_place(w, member, boundary, without):
+        if not _improves_both(w, member, boundary, without):
             remove_member(g, w, member)
             boundary = without
 

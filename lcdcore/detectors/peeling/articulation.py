@@ -1,4 +1,4 @@
-"""Which members hold the others together: Hopcroft and Tarjan's depth-first search, without recursion."""
+"""The members whose removal would disconnect the rest: Hopcroft and Tarjan's depth-first search, without recursion."""
 
 import numpy as np
 
@@ -11,10 +11,10 @@ from lcdcore.search.workspace import Workspace, find_cell
 WALK = np.dtype(
     [
         ("time", np.int32),  # When the walk reached it, or 0.
-        ("low", np.int32),  # The earliest time that a tie from its subtree leads to.
+        ("low", np.int32),  # The earliest time that an edge from its subtree leads to.
         ("parent", np.int32),
         ("read", np.int32),  # The slots of its row that have been followed.
-        ("holds", np.bool_),
+        ("is_articulation", np.bool_),
     ],
     align=True,
 )
@@ -29,14 +29,14 @@ def _enter(walk: Records, place: int, parent: int, time: int) -> None:
 
 @kernel
 def mark_articulation_nodes(g: Adjacency, w: Workspace, walk: Records) -> None:
-    """Set `holds` for the members whose removal would split their component, and perhaps for some seeds.
+    """Set `is_articulation` for the members whose removal would split their component, and perhaps for some seeds.
 
     The seeds are the first members, and each component must hold one. The work is charged but never refused.
     """
     state = w.state[0]
     state.work += state.volume
     for place in range(state.size):
-        walk[place].time, walk[place].holds = 0, False
+        walk[place].time, walk[place].is_articulation = 0, False
     time = 0
     for root in range(state.size):
         if walk[root].time:
@@ -59,4 +59,4 @@ def mark_articulation_nodes(g: Adjacency, w: Workspace, walk: Records) -> None:
                 place = as_int64(step.parent)
                 if place >= 0:
                     walk[place].low = min(walk[place].low, step.low)
-                    walk[place].holds |= step.low >= walk[place].time
+                    walk[place].is_articulation |= step.low >= walk[place].time

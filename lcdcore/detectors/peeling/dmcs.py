@@ -1,7 +1,7 @@
 """Density modularity community search: fast peeling (FPA) and non-articulation cancelling (NCA).
 
 Kim, Luo, Cong and Yu, "DMCS: Density Modularity based Community Search", section 5. Both start from the seeds'
-component, or from as much of it as the budget can peel. A member's `tally` is its layer: its distance from the seeds.
+component, or from as much of it as the budget can peel.
 """
 
 from typing import NamedTuple
@@ -16,12 +16,17 @@ from lcdcore.graph.adjacency import Adjacency, row
 from lcdcore.options import Option, Settings
 from lcdcore.search.heap import pop, push
 from lcdcore.search.method import Detector
+from lcdcore.search.views import cell_view
 from lcdcore.search.workspace import Workspace, add_member, find_cell, graph_volume, keep_connected, remove_member
+
+_cell = cell_view(
+    layer="tally",  # A member's distance from the seeds.
+    was_queued="mark",  # Whether it has been considered for a layer.
+)
 
 _ORDERS = ("ratio", "gain")
 _PRUNE = Option("prune", bool, False, "Drop whole layers first, down to the best, before peeling node by node.")
 
-_QUEUED = 1
 # A row is read when its node is added, removed, and perhaps put back.
 _PASSES = 3
 
@@ -36,16 +41,16 @@ class _Rule(NamedTuple):
 
 @kernel
 def _quality(g: Adjacency, w: Workspace) -> float:
-    """The members' density modularity (definition 2) times a constant, which keeps ties exact."""
+    """The members' density modularity (definition 2) times a constant, which keeps equal values exactly equal."""
     state = w.state[0]
     inside = state.volume_weight - state.cut_weight
     return float((graph_volume(g, w, True) * inside - state.volume_weight * state.volume_weight) / state.size)
 
 
 @inlined
-def _urgency(w: Workspace, rule: _Rule, index: int, volume: float) -> float:
+def _removal_priority(w: Workspace, rule: _Rule, index: int, volume: float) -> float:
     """The density modularity gain (definition 6) or the density ratio (definition 7). The highest goes first."""
-    cell = w.cells[index]
+    cell = _cell(w, index)
     if rule.by_gain:
         return float((2 * w.state[0].volume_weight - cell.strength) * cell.strength - 2 * volume * cell.inner_weight)
     return float(cell.strength / cell.inner_weight)
@@ -78,17 +83,17 @@ def _gather(g: Adjacency, w: Workspace, rule: _Rule, room: int) -> int:
         if quality > best or best_size == 0:
             best, best_size = quality, state.size
         for place in range(first, state.size):
-            w.cells[w.members[place]].tally = layer
-            for slot in row(g, w.cells[w.members[place]].node):
+            _cell(w, w.members[place]).layer = layer
+            for slot in row(g, _cell(w, w.members[place]).node):
                 other = find_cell(w, g.neighbor[slot])
-                cell = w.cells[other]
-                if cell.place < 0 and cell.mark != _QUEUED:
-                    cell.mark, cell.score = _QUEUED, cell.inner_weight / cell.strength
+                cell = _cell(w, other)
+                if cell.place < 0 and not cell.was_queued:
+                    cell.was_queued, cell.score = True, cell.inner_weight / cell.strength
                     push(w, other)
         first, layer = state.size, layer + 1
         while state.heap_size:
             index = pop(w)
-            if not (_affordable(w, rule, as_int64(w.cells[index].degree), room) and add_member(g, w, index)):
+            if not (_affordable(w, rule, as_int64(_cell(w, index).degree), room) and add_member(g, w, index)):
                 state.truncated = True
     return int(best_size)
 
@@ -97,7 +102,7 @@ def _gather(g: Adjacency, w: Workspace, rule: _Rule, room: int) -> int:
 def _prune(g: Adjacency, w: Workspace, rule: _Rule, size: int, room: int) -> None:
     """Section 5.7: keep the first `size` members, or as many of them as can be peeled."""
     state = w.state[0]
-    while w.cells[w.members[state.size - 1]].tally:
+    while _cell(w, w.members[state.size - 1]).layer:
         if state.size <= size:
             if _choosing_work(rule, state.size, state.volume) <= room // 2:
                 return
@@ -106,19 +111,19 @@ def _prune(g: Adjacency, w: Workspace, rule: _Rule, size: int, room: int) -> Non
 
 
 @kernel
-def _most_urgent(g: Adjacency, w: Workspace, rule: _Rule, first: int, walk: Records) -> int:
+def _next_to_remove(g: Adjacency, w: Workspace, rule: _Rule, first: int, walk: Records) -> int:
     """The cell to remove among the members from `first` on, or -1. Of equals, the farthest from the seeds goes."""
     volume = graph_volume(g, w, True)
     best, highest = -1, 0.0
     for place in range(first, w.state[0].size):
         index = as_int64(w.members[place])
-        if rule.cancel and walk[place].holds:
+        if rule.cancel and walk[place].is_articulation:
             continue
-        urgency = _urgency(w, rule, index, volume)
-        cell, rival = w.cells[index], w.cells[best if best >= 0 else index]
-        wins_tie = cell.tally > rival.tally or (cell.tally == rival.tally and cell.hash < rival.hash)
-        if best < 0 or urgency > highest or (urgency == highest and wins_tie):
-            best, highest = index, urgency
+        priority = _removal_priority(w, rule, index, volume)
+        cell, rival = _cell(w, index), _cell(w, best if best >= 0 else index)
+        wins_tie = cell.layer > rival.layer or (cell.layer == rival.layer and cell.hash < rival.hash)
+        if best < 0 or priority > highest or (priority == highest and wins_tie):
+            best, highest = index, priority
     w.state[0].work += w.state[0].size - first
     return best
 
@@ -127,12 +132,12 @@ def _most_urgent(g: Adjacency, w: Workspace, rule: _Rule, first: int, walk: Reco
 def _open_layer(w: Workspace, rule: _Rule) -> int:
     """Return the place of the outermost layer's first member, and queue the layer if it goes by ratio."""
     first = w.state[0].size
-    layer = w.cells[w.members[first - 1]].tally
-    while w.cells[w.members[first - 1]].tally == layer:
+    layer = _cell(w, w.members[first - 1]).layer
+    while _cell(w, w.members[first - 1]).layer == layer:
         first -= 1
         if not rule.by_gain:
             index = as_int64(w.members[first])
-            w.cells[index].score = _urgency(w, rule, index, 0.0)
+            _cell(w, index).score = _removal_priority(w, rule, index, 0.0)
             push(w, index)
     return int(first)
 
@@ -143,10 +148,10 @@ def _remove(g: Adjacency, w: Workspace, rule: _Rule, index: int) -> None:
     remove_member(g, w, index)
     w.queue[w.state[0].size] = index
     if w.state[0].heap_size:
-        for slot in row(g, w.cells[index].node):
+        for slot in row(g, _cell(w, index).node):
             other = find_cell(w, g.neighbor[slot])
-            if w.cells[other].heap_place >= 0:
-                w.cells[other].score = _urgency(w, rule, other, 0.0)
+            if _cell(w, other).heap_place >= 0:
+                _cell(w, other).score = _removal_priority(w, rule, other, 0.0)
                 push(w, other)
 
 
@@ -176,7 +181,7 @@ def _peel(g: Adjacency, w: Workspace, rule: _Rule, kept: int, walk: Records) -> 
                     break
                 best_oversize = np.inf  # Only `max_size` makes it go on into the next layer.
             first = _open_layer(w, rule)
-        index = _most_urgent(g, w, rule, first, walk) if rule.cancel or rule.by_gain else pop(w)
+        index = _next_to_remove(g, w, rule, first, walk) if rule.cancel or rule.by_gain else pop(w)
         if index < 0:
             break
         _remove(g, w, rule, index)
@@ -184,7 +189,7 @@ def _peel(g: Adjacency, w: Workspace, rule: _Rule, kept: int, walk: Records) -> 
 
 
 @kernel
-def _settle(g: Adjacency, w: Workspace, size: int, cut_short: bool, max_size: int) -> None:
+def _restore_best(g: Adjacency, w: Workspace, size: int, cut_short: bool, max_size: int) -> None:
     """Undo the last removals, up to `size` members, and put the limit back."""
     state = w.state[0]
     while state.size < size and add_member(g, w, w.queue[state.size]):
@@ -192,7 +197,7 @@ def _settle(g: Adjacency, w: Workspace, size: int, cut_short: bool, max_size: in
     while state.size > max_size:  # NCA's paths between the seeds alone are too long: keep their nearest nodes.
         last = state.size - 1
         for place in range(state.size):
-            if w.cells[w.members[place]].tally > w.cells[w.members[last]].tally:
+            if _cell(w, w.members[place]).layer > _cell(w, w.members[last]).layer:
                 last = place
         remove_member(g, w, w.members[last])
     if size == 0:
@@ -212,7 +217,7 @@ def _search(g: Adjacency, w: Workspace, settings: Settings, cancel: bool) -> Non
     if rule.prune:
         _prune(g, w, rule, best_layers, room)
     size, cut_short = _peel(g, w, rule, kept, np.empty(state["size"] if cancel else 0, WALK))
-    _settle(g, w, size, cut_short, rule.max_size)
+    _restore_best(g, w, size, cut_short, rule.max_size)
 
 
 def _order(default: str) -> Option:

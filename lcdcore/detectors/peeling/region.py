@@ -1,7 +1,4 @@
-"""The part of the graph around the seeds that might be in a k-core or k-truss, with its nodes and edges numbered.
-
-A node of the region has its number plus 1 in its cell's `link`. Its row has a copy in `edge_at`, from its `tally` on.
-"""
+"""The part of the graph around the seeds that might be in a k-core or k-truss, with its nodes and edges numbered."""
 
 from typing import NamedTuple
 
@@ -11,11 +8,17 @@ from lcdcore.compiled.arrays import Int32s, as_int64
 from lcdcore.compiled.jit import inlined, kernel
 from lcdcore.graph.adjacency import Adjacency, find_positive_edge, row
 from lcdcore.search.heap import clear_heap, pop, push_up
+from lcdcore.search.views import cell_view
 from lcdcore.search.workspace import Workspace, find_cell, visit
 
-# Nodes are taken by distance from the seeds, then by their ties to those taken. One score holds both.
+_cell = cell_view(
+    number_plus_one="link",  # Its number in the region plus 1, or 0 if it is outside.
+    row_start="tally",  # Where the copy of its row starts in `edge_at`.
+    is_taken="mark",  # Whether the present walk has taken it from the heap.
+)
+
+# Nodes are taken by distance from the seeds, then by their edges to those taken. One score holds both.
 _STEP = 2.0**32
-_TAKEN = 1
 
 # A row is read to gather, to number and to peel; a pair of rows to count an edge's triangles and to peel it.
 _ROW_PASSES, _TRIANGLE_PASSES = 3, 2
@@ -43,34 +46,34 @@ class Region(NamedTuple):
 @inlined
 def edge_number(g: Adjacency, w: Workspace, region: Region, index: int, slot: int) -> int:
     """The number of the edge at a slot in the row of a cell of the region, or -1 if the region does not have it."""
-    cell = w.cells[index]
-    return as_int64(region.edge_at[cell.tally + slot - g.nodes[cell.node].start])
+    cell = _cell(w, index)
+    return as_int64(region.edge_at[cell.row_start + slot - g.nodes[cell.node].start])
 
 
 @inlined
 def _passes(g: Adjacency, w: Workspace, wanted: Filter, index: int, slot: int) -> bool:
     """The far end gets a cell unless the support rules the edge out."""
-    if g.support[slot] < wanted.support or w.cells[index].degree < wanted.degree:
+    if g.support[slot] < wanted.support or _cell(w, index).degree < wanted.degree:
         return False
-    return bool(w.cells[visit(g, w, g.neighbor[slot])].degree >= wanted.degree)
+    return bool(_cell(w, visit(g, w, g.neighbor[slot])).degree >= wanted.degree)
 
 
 @kernel
 def _queue_seeds(w: Workspace) -> None:
     clear_heap(w)
     for index in range(w.state[0].cells):
-        cell = w.cells[index]
-        cell.mark, cell.score = 0, 0.0
+        cell = _cell(w, index)
+        cell.is_taken, cell.score = False, 0.0
         if cell.seed and cell.degree:
             push_up(w, index)
 
 
 @inlined
 def _queue_neighbor(w: Workspace, taken: int, other: int) -> None:
-    cell = w.cells[other]
-    if cell.mark != _TAKEN:
+    cell = _cell(w, other)
+    if not cell.is_taken:
         if cell.heap_place < 0:
-            cell.score = (np.floor(w.cells[taken].score / _STEP) - 1) * _STEP
+            cell.score = (np.floor(_cell(w, taken).score / _STEP) - 1) * _STEP
         cell.score += 1
         push_up(w, other)
 
@@ -78,13 +81,13 @@ def _queue_neighbor(w: Workspace, taken: int, other: int) -> None:
 @kernel
 def _pay(g: Adjacency, w: Workspace, wanted: Filter, index: int, limit: int) -> bool:
     """Charge for all that will be done with a node and its edges to the region, if that keeps within `limit`."""
-    state, cell = w.state[0], w.cells[index]
+    state, cell = w.state[0], _cell(w, index)
     work = _ROW_PASSES * (cell.degree + 1)
     if wanted.triangles and state.work + work <= limit:
         for slot in row(g, cell.node):
             if g.support[slot] and _passes(g, w, wanted, index, slot):
-                other = w.cells[find_cell(w, g.neighbor[slot])]
-                work += _TRIANGLE_PASSES * min(cell.degree, other.degree) if other.link else 0
+                other = _cell(w, find_cell(w, g.neighbor[slot]))
+                work += _TRIANGLE_PASSES * min(cell.degree, other.degree) if other.number_plus_one else 0
         if state.work + work > limit:
             state.work += cell.degree
             return False
@@ -98,21 +101,21 @@ def _pay(g: Adjacency, w: Workspace, wanted: Filter, index: int, limit: int) -> 
 def _gather(g: Adjacency, w: Workspace, wanted: Filter, limit: int) -> tuple[int, int, bool]:
     """List the region in `queue`. Return its size, its volume, and whether it has every node that it might."""
     for index in range(w.state[0].cells):
-        w.cells[index].link = 0
+        _cell(w, index).number_plus_one = 0
     _queue_seeds(w)
     size = volume = 0
     complete = True
     while w.state[0].heap_size:
         index = pop(w)
-        cell = w.cells[index]
-        cell.mark = _TAKEN
+        cell = _cell(w, index)
+        cell.is_taken = True
         if not _pay(g, w, wanted, index, limit):
             if cell.seed:
                 return 0, 0, False
             complete = False
             continue
         w.queue[size] = index
-        cell.link, cell.tally = size + 1, volume
+        cell.number_plus_one, cell.row_start = size + 1, volume
         size, volume = size + 1, volume + cell.degree
         for slot in row(g, cell.node):
             if _passes(g, w, wanted, index, slot):
@@ -125,17 +128,17 @@ def _number_edges(g: Adjacency, w: Workspace, wanted: Filter, region: Region) ->
     edges = 0
     for near in range(len(region.cells)):
         index = as_int64(region.cells[near])
-        cell = w.cells[index]
+        cell = _cell(w, index)
         for slot in row(g, cell.node):
             if not _passes(g, w, wanted, index, slot):
                 continue
-            other = w.cells[find_cell(w, g.neighbor[slot])]
-            if other.link > cell.link:
-                region.edge_at[cell.tally + slot - g.nodes[cell.node].start] = edges
+            other = _cell(w, find_cell(w, g.neighbor[slot]))
+            if other.number_plus_one > cell.number_plus_one:
+                region.edge_at[cell.row_start + slot - g.nodes[cell.node].start] = edges
                 region.edge_at[
-                    other.tally + find_positive_edge(g, other.node, cell.node) - g.nodes[other.node].start
+                    other.row_start + find_positive_edge(g, other.node, cell.node) - g.nodes[other.node].start
                 ] = edges
-                region.near[edges], region.far[edges] = near, other.link - 1
+                region.near[edges], region.far[edges] = near, other.number_plus_one - 1
                 edges += 1
     return edges
 
@@ -156,11 +159,11 @@ def spread(g: Adjacency, w: Workspace, region: Region, levels: Int32s, least: in
     count = 0
     while w.state[0].heap_size and count < len(reached):
         index = pop(w)
-        w.cells[index].mark = _TAKEN
-        if not w.cells[index].seed:
+        _cell(w, index).is_taken = True
+        if not _cell(w, index).seed:
             reached[count] = index
             count += 1
-        for slot in row(g, w.cells[index].node):
+        for slot in row(g, _cell(w, index).node):
             edge = edge_number(g, w, region, index, slot)
             if edge >= 0 and levels[edge] >= least:
                 _queue_neighbor(w, index, find_cell(w, g.neighbor[slot]))

@@ -1,7 +1,6 @@
 """SIWO, "Strong In, Weak Out".
 
-Zafarmand, Talebirad, Austin, Largeron and Zaïane, sections 4 and 5.2. A cell's `value` is the largest support among
-its node's edges, once that is known, and its `tally` is the strength of its edges to members, in fixed point.
+Zafarmand, Talebirad, Austin, Largeron and Zaïane, sections 4 and 5.2.
 """
 
 from typing import NamedTuple
@@ -14,7 +13,13 @@ from lcdcore.graph.adjacency import FRACTION_UNIT, Adjacency, find_positive_edge
 from lcdcore.options import Option, Settings
 from lcdcore.search.heap import clear_heap, pop, push
 from lcdcore.search.method import Detector
+from lcdcore.search.views import cell_view
 from lcdcore.search.workspace import Workspace, add_member, find_cell, fixed, spend, visit
+
+_cell = cell_view(
+    peak_support="value",  # The largest support among its edges, or 0 until that is needed.
+    gain="tally",  # The strength of its edges to members, in fixed point.
+)
 
 MEANS = ("geometric", "arithmetic", "harmonic", "min")
 _GEOMETRIC, _ARITHMETIC, _HARMONIC = range(3)
@@ -23,12 +28,12 @@ STRENGTH = Option("strength", int, 5, "The paper's equation for an edge's streng
 MEAN = Option("mean", str, "geometric", "How the three weights of a triangle are made one.", MEANS)
 _PERIPHERALS = Option("peripherals", bool, True, "Whether nodes of degree one join their neighbour at the end.")
 
-# Gains are compared on a coarser grid than they are summed on, so that three thirds tie with one.
+# Gains are compared on a coarser grid than they are summed on, so that three thirds equal one.
 _COARSE_BITS = 16
 _COARSE_ONE = 2.0**24
 
 # With equation 5, a community of this many members takes only nodes that bring `_THRESHOLD`.
-_FOUNDERS = 4
+_THRESHOLD_FROM_SIZE = 4
 _THRESHOLD = 1 - 1e-6
 
 
@@ -94,12 +99,12 @@ def peak_support(g: Adjacency, node: int, mean: int) -> float:
 
 @inlined
 def _is_candidate(w: Workspace, rule: Rule, index: int) -> bool:
-    cell = w.cells[index]
+    cell = _cell(w, index)
     return bool(cell.place < 0 and (len(rule.vacancies) == 0 or rule.vacancies[cell.node] > 0))
 
 
 @kernel
-def _survey(g: Adjacency, w: Workspace, node: int) -> int:
+def _weighing_work(g: Adjacency, w: Workspace, node: int) -> int:
     """Return the work of weighing all of a node's triangles. Their corners get cells: a weight there would count."""
     work = 0
     for slot in row(g, node):
@@ -112,33 +117,35 @@ def _survey(g: Adjacency, w: Workspace, node: int) -> int:
 @kernel
 def _pay_for_scores(g: Adjacency, w: Workspace, member: int) -> bool:
     """Charge for a whole row at once, so that where the budget ends does not depend on the row's order."""
-    node = as_int64(w.cells[member].node)
+    node = as_int64(_cell(w, member).node)
     unknown = scanning = 0
     for slot in row(g, node):
         other = find_cell(w, g.neighbor[slot])
-        if g.support[slot] and w.cells[other].value == 0:
+        if g.support[slot] and _cell(w, other).peak_support == 0:
             w.queue[unknown] = other
             unknown += 1
-            scanning += w.cells[other].degree
+            scanning += _cell(w, other).degree
     if not spend(w, scanning):
         return False
-    weighing = _survey(g, w, node) * (1 if w.cells[member].value else 2)
+    weighing = _weighing_work(g, w, node) * (1 if _cell(w, member).peak_support else 2)
     for i in range(unknown):
-        weighing += _survey(g, w, as_int64(w.cells[w.queue[i]].node))
+        weighing += _weighing_work(g, w, as_int64(_cell(w, w.queue[i]).node))
     return spend(w, weighing)
 
 
 @inlined
 def _peak(g: Adjacency, w: Workspace, rule: Rule, index: int) -> float:
-    cell = w.cells[index]
-    if cell.value == 0:
-        cell.value = rule.peaks[cell.node] if len(rule.peaks) else peak_support(g, as_int64(cell.node), rule.mean)
-    return float(cell.value)
+    cell = _cell(w, index)
+    if cell.peak_support == 0:
+        cell.peak_support = (
+            rule.peaks[cell.node] if len(rule.peaks) else peak_support(g, as_int64(cell.node), rule.mean)
+        )
+    return float(cell.peak_support)
 
 
 @kernel
 def _score_neighbors(g: Adjacency, w: Workspace, rule: Rule, member: int) -> None:
-    node = as_int64(w.cells[member].node)
+    node = as_int64(_cell(w, member).node)
     for slot in row(g, node):
         other = find_cell(w, g.neighbor[slot])
         if not _is_candidate(w, rule, other):
@@ -147,9 +154,9 @@ def _score_neighbors(g: Adjacency, w: Workspace, rule: Rule, member: int) -> Non
         if g.support[slot]:
             support = _support(g, node, slot, rule.mean)
             shares = support / _peak(g, w, rule, member) + support / _peak(g, w, rule, other)
-        cell = w.cells[other]
-        cell.tally += fixed(shares) - fixed(1.0) if rule.equation == 4 else fixed(shares / 2)
-        cell.score = ((cell.tally + (1 << _COARSE_BITS - 1)) >> _COARSE_BITS) / _COARSE_ONE
+        cell = _cell(w, other)
+        cell.gain += fixed(shares) - fixed(1.0) if rule.equation == 4 else fixed(shares / 2)
+        cell.score = ((cell.gain + (1 << _COARSE_BITS - 1)) >> _COARSE_BITS) / _COARSE_ONE
         if cell.score > 0 or cell.heap_place >= 0:
             push(w, other)
 
@@ -159,10 +166,10 @@ def _add_peripherals(g: Adjacency, w: Workspace, rule: Rule) -> None:
     """Step 5. If not all fit, those of the earliest members do."""
     clear_heap(w)
     for place in range(w.state[0].size):
-        for slot in row(g, w.cells[w.members[place]].node):
+        for slot in row(g, _cell(w, w.members[place]).node):
             other = find_cell(w, g.neighbor[slot])
-            if w.cells[other].degree == 1 and _is_candidate(w, rule, other):
-                w.cells[other].score = -place
+            if _cell(w, other).degree == 1 and _is_candidate(w, rule, other):
+                _cell(w, other).score = -place
                 push(w, other)
     while w.state[0].heap_size and add_member(g, w, pop(w)):
         pass
@@ -180,11 +187,11 @@ def grow(g: Adjacency, w: Workspace, rule: Rule) -> None:
                 return
             _score_neighbors(g, w, rule, member)
             scored += 1
-            counted += w.cells[member].degree > 1
+            counted += _cell(w, member).degree > 1
         best = pop(w)
-        if best < 0 or w.cells[best].score <= 0:
+        if best < 0 or _cell(w, best).score <= 0:
             break
-        if rule.equation == 5 and counted >= _FOUNDERS and w.cells[best].score < _THRESHOLD:
+        if rule.equation == 5 and counted >= _THRESHOLD_FROM_SIZE and _cell(w, best).score < _THRESHOLD:
             break
         if not add_member(g, w, best):
             return
@@ -196,10 +203,10 @@ def grow(g: Adjacency, w: Workspace, rule: Rule) -> None:
 def _anchor_peripheral_seeds(g: Adjacency, w: Workspace) -> None:
     """A seed of degree one is in no triangle, so the search starts from its neighbour."""
     for place in range(w.state[0].size):
-        cell = w.cells[w.members[place]]
+        cell = _cell(w, w.members[place])
         if cell.seed and cell.degree == 1:
             other = find_cell(w, g.neighbor[g.nodes[cell.node].start])
-            if w.cells[other].place < 0:
+            if _cell(w, other).place < 0:
                 add_member(g, w, other)
 
 

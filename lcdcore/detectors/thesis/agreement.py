@@ -1,10 +1,8 @@
-"""The counts and moves that the thesis's detectors share, with or without negative ties.
+"""The counts and moves that the thesis's detectors share, with or without negative edges.
 
-A tie agrees with a community if it is positive and inside, or negative and crossing. It disagrees if it is negative
-and inside, or positive and crossing. With negative ties left out these are E_in and E_ex, so one kernel serves both
+An edge agrees with a community if it is positive and inside, or negative and crossing. It disagrees if it is negative
+and inside, or positive and crossing. With negative edges left out these are E_in and E_ex, so one kernel serves both
 a detector and its signed form. Each of the thesis's metrics rises and falls with a ratio of two such counts.
-
-A cell's `tally` is its negative ties to members, and its `link` is all its negative ties.
 """
 
 import numpy as np
@@ -13,22 +11,29 @@ from lcdcore.compiled.arrays import Records, as_int64
 from lcdcore.compiled.jit import inlined, kernel
 from lcdcore.graph.adjacency import Adjacency, negative_row, row, signed_weight
 from lcdcore.search.heap import clear_heap, pop, push_up
+from lcdcore.search.views import cell_view
 from lcdcore.search.workspace import Workspace, add_member, find_cell, remove_member, spend, visit
+
+SIGNED_FIELDS = {"negative_inner": "tally", "negative_degree": "link"}
+"""A cell's negative edges to members, and all its negative edges."""
+
+_cell = cell_view(
+    **SIGNED_FIELDS,
+    is_reached="mark",  # Set only during `_is_connected_without`.
+)
 
 COUNTS = np.dtype(
     [
         ("agree", np.int64),
         ("disagree", np.int64),
         ("common", np.int64),  # NCN: the common neighbours of all pairs of members. Alg_P keeps it.
-        ("widest", np.int64),  # No member has more ties of one sign to members. Alg_P keeps it.
-        ("measured", np.int64),  # The cells below this one have their `link`.
+        ("most_inner", np.int64),  # No member has more edges of one sign to members. Alg_P keeps it.
+        ("measured", np.int64),  # The cells below this one have their `negative_degree`.
         ("signed", np.bool_),
         ("from_zero", np.bool_),  # The metric counts as 0 until the first node joins.
     ],
     align=True,
 )
-
-_REACHED = 128  # A bit of `mark`.
 
 
 def new_counts(signed: bool) -> Records:
@@ -48,14 +53,17 @@ def exceeds(top: int, bottom: int, other_top: int, other_bottom: int) -> bool:
 
 @inlined
 def gains(w: Workspace, index: int) -> tuple[int, int]:
-    """What a node adds, by being a member, to the ties that agree and to those that disagree."""
-    cell = w.cells[index]
-    return cell.inner + cell.link - 2 * cell.tally, cell.tally + cell.degree - 2 * cell.inner
+    """What a node adds, by being a member, to the edges that agree and to those that disagree."""
+    cell = _cell(w, index)
+    return (
+        cell.inner + cell.negative_degree - 2 * cell.negative_inner,
+        cell.negative_inner + cell.degree - 2 * cell.inner,
+    )
 
 
 @inlined
 def negative_slots(g: Adjacency, counts: Records, node: int) -> range:
-    """The slots that may hold the negative ties that the detector sees. Those of weight 0 are among them."""
+    """The slots that may hold the negative edges that the detector sees. Those of weight 0 are among them."""
     end = g.nodes[node].start + g.nodes[node].length
     return range(g.nodes[node].start + g.nodes[node].degree if counts[0].signed else end, end)
 
@@ -69,7 +77,7 @@ def negative_work(g: Adjacency, counts: Records, node: int) -> int:
 def _shift_negative(g: Adjacency, w: Workspace, node: int, sign: int) -> None:
     for slot in negative_row(g, node):
         if signed_weight(g, slot) < 0:
-            w.cells[visit(g, w, g.neighbor[slot])].tally += sign
+            _cell(w, visit(g, w, g.neighbor[slot])).negative_inner += sign
 
 
 @kernel
@@ -77,26 +85,26 @@ def _measure_new_cells(g: Adjacency, w: Workspace, counts: Records) -> bool:
     new = range(counts[0].measured, w.state[0].cells)
     work = 0
     for index in new:
-        work += negative_work(g, counts, w.cells[index].node)
+        work += negative_work(g, counts, _cell(w, index).node)
     if not spend(w, work):
         return False
     for index in new:
-        for slot in negative_row(g, w.cells[index].node):
-            w.cells[index].link += signed_weight(g, slot) < 0
+        for slot in negative_row(g, _cell(w, index).node):
+            _cell(w, index).negative_degree += signed_weight(g, slot) < 0
     counts[0].measured = w.state[0].cells
     return True
 
 
 @kernel
 def count_start(g: Adjacency, w: Workspace, counts: Records) -> bool:
-    """Count the ties of the members that the search starts with. Return False if the budget does not allow it."""
+    """Count the edges of the members that the search starts with. Return False if the budget does not allow it."""
     state, total = w.state[0], counts[0]
     total.agree, total.disagree = (state.volume - state.cut) // 2, state.cut
     total.from_zero = total.agree == 0
     if not total.signed:
         return True
     for place in range(state.size):
-        node = as_int64(w.cells[w.members[place]].node)
+        node = as_int64(_cell(w, w.members[place]).node)
         if not spend(w, negative_work(g, counts, node)):
             return False
         _shift_negative(g, w, node, as_int64(1))
@@ -104,9 +112,9 @@ def count_start(g: Adjacency, w: Workspace, counts: Records) -> bool:
         return False
     inner_ends = 0
     for place in range(state.size):
-        cell = w.cells[w.members[place]]
-        total.agree += cell.link - cell.tally
-        inner_ends += cell.tally
+        cell = _cell(w, w.members[place])
+        total.agree += cell.negative_degree - cell.negative_inner
+        inner_ends += cell.negative_inner
     total.disagree += inner_ends // 2
     return True
 
@@ -114,7 +122,7 @@ def count_start(g: Adjacency, w: Workspace, counts: Records) -> bool:
 @kernel
 def join(g: Adjacency, w: Workspace, counts: Records, index: int) -> bool:
     """Add a member. Return False if the search must stop growing, in which case the node may or may not be in."""
-    total, node = counts[0], as_int64(w.cells[index].node)
+    total, node = counts[0], as_int64(_cell(w, index).node)
     if not (spend(w, negative_work(g, counts, node)) and add_member(g, w, index)):
         return False
     agree, disagree = gains(w, index)
@@ -130,7 +138,7 @@ def join(g: Adjacency, w: Workspace, counts: Records, index: int) -> bool:
 @kernel
 def leave(g: Adjacency, w: Workspace, counts: Records, index: int) -> bool:
     """Remove a member. Return False, with nothing done, if the budget does not allow it."""
-    cell, total = w.cells[index], counts[0]
+    cell, total = _cell(w, index), counts[0]
     if not spend(w, cell.degree + 1 + negative_work(g, counts, cell.node)):
         return False
     w.state[0].work -= cell.degree + 1  # `remove_member` charges this part itself.
@@ -144,26 +152,26 @@ def leave(g: Adjacency, w: Workspace, counts: Records, index: int) -> bool:
 
 
 @kernel
-def _holds_together_without(g: Adjacency, w: Workspace, absent: int) -> bool:
+def _is_connected_without(g: Adjacency, w: Workspace, absent: int) -> bool:
     """Whether each other member would still have a path of members to a seed. This overwrites `queue`."""
     size = w.state[0].size
     reached = 0
     for place in range(size):
-        if w.cells[w.members[place]].seed:
-            w.cells[w.members[place]].mark |= _REACHED
+        if _cell(w, w.members[place]).seed:
+            _cell(w, w.members[place]).is_reached = True
             w.queue[reached] = w.members[place]
             reached += 1
     walked = 0
     while walked < reached < size - 1:
-        for slot in row(g, w.cells[w.queue[walked]].node):
+        for slot in row(g, _cell(w, w.queue[walked]).node):
             other = find_cell(w, g.neighbor[slot])
-            if other != absent and w.cells[other].place >= 0 and not w.cells[other].mark & _REACHED:
-                w.cells[other].mark |= _REACHED
+            if other != absent and _cell(w, other).place >= 0 and not _cell(w, other).is_reached:
+                _cell(w, other).is_reached = True
                 w.queue[reached] = other
                 reached += 1
         walked += 1
     for i in range(reached):
-        w.cells[w.queue[i]].mark ^= _REACHED
+        _cell(w, w.queue[i]).is_reached = False
     return bool(reached == size - 1)
 
 
@@ -171,7 +179,7 @@ def _holds_together_without(g: Adjacency, w: Workspace, absent: int) -> bool:
 def prune(g: Adjacency, w: Workspace, counts: Records, may_split: bool) -> bool:
     """Remove members, in passes, for as long as that raises M, SM or A_s. Return False if the budget ran out.
 
-    Each pass starts with the members that have the smallest share of their ties as positive ties inside.
+    Each pass starts with the members that have the smallest share of their edges as positive edges inside.
     """
     state, total = w.state[0], counts[0]
     size = -1
@@ -181,19 +189,19 @@ def prune(g: Adjacency, w: Workspace, counts: Records, may_split: bool) -> bool:
         if not spend(w, size):
             return False
         for place in range(size):
-            cell = w.cells[w.members[place]]
+            cell = _cell(w, w.members[place])
             if not cell.seed:
-                cell.score = -cell.inner / max(cell.degree + cell.link, 1)
+                cell.score = -cell.inner / max(cell.degree + cell.negative_degree, 1)
                 push_up(w, as_int64(w.members[place]))
         while w.state[0].heap_size:
             index = pop(w)
             agree, disagree = gains(w, index)
             if not exceeds(total.agree - agree, total.disagree - disagree, total.agree, total.disagree):
                 continue
-            if not may_split and w.cells[index].inner > 1:
+            if not may_split and _cell(w, index).inner > 1:
                 if not spend(w, state.volume):
                     return False
-                if not _holds_together_without(g, w, index):
+                if not _is_connected_without(g, w, index):
                     continue
             if not leave(g, w, counts, index):
                 return False

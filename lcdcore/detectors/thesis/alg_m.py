@@ -6,12 +6,15 @@ best node each time, but its table 4.1 is met only by adding in rounds. Both are
 
 from lcdcore.compiled.arrays import Records
 from lcdcore.compiled.jit import inlined, kernel
-from lcdcore.detectors.thesis.agreement import count_start, exceeds, gains, join, new_counts, prune
+from lcdcore.detectors.thesis.agreement import SIGNED_FIELDS, count_start, exceeds, gains, join, new_counts, prune
 from lcdcore.graph.adjacency import Adjacency
 from lcdcore.options import Option
 from lcdcore.search.heap import pop, push_up
 from lcdcore.search.method import Detector
+from lcdcore.search.views import cell_view
 from lcdcore.search.workspace import Workspace, keep_connected, spend
+
+_cell = cell_view(**SIGNED_FIELDS)
 
 
 @inlined
@@ -25,9 +28,9 @@ def _add_round(g: Adjacency, w: Workspace, counts: Records) -> bool:
     if not spend(w, w.state[0].cells):
         return False
     for index in range(w.state[0].cells):
-        cell = w.cells[index]
+        cell = _cell(w, index)
         if cell.place < 0 and cell.inner:
-            cell.score = -(cell.degree + cell.link)
+            cell.score = -(cell.degree + cell.negative_degree)
             push_up(w, index)
     while w.state[0].heap_size:
         index = pop(w)
@@ -46,14 +49,14 @@ def _best_addition(w: Workspace, counts: Records) -> int:
     best = -1
     best_top, best_bottom = _ratio_to_beat(counts)
     for index in range(w.state[0].cells):
-        cell = w.cells[index]
+        cell = _cell(w, index)
         if cell.place >= 0 or cell.inner == 0:
             continue
         agree, disagree = gains(w, index)
         top, bottom = total.agree + agree, total.disagree + disagree
         if exceeds(best_top, best_bottom, top, bottom):
             continue
-        if exceeds(top, bottom, best_top, best_bottom) or (best >= 0 and cell.hash < w.cells[best].hash):
+        if exceeds(top, bottom, best_top, best_bottom) or (best >= 0 and cell.hash < _cell(w, best).hash):
             best, best_top, best_bottom = index, top, bottom
     return best
 

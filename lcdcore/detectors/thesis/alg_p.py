@@ -2,13 +2,13 @@
 
 Bakhtar, "Local Community Detection in Social Networks", 2022, algorithms 2, 3 and 7 to 9.
 
-P and SP rise and fall with (NCN + ties that agree) / (ties that disagree). A cell's `value` is the sum of
-support + 1 over its positive ties to members.
+P and SP rise and fall with (NCN + edges that agree) / (edges that disagree).
 """
 
 from lcdcore.compiled.arrays import Int32s, Records, as_int64
 from lcdcore.compiled.jit import inlined, kernel
 from lcdcore.detectors.thesis.agreement import (
+    SIGNED_FIELDS,
     count_start,
     exceeds,
     gains,
@@ -22,10 +22,16 @@ from lcdcore.detectors.thesis.agreement import (
 from lcdcore.graph.adjacency import Adjacency, row, signed_weight
 from lcdcore.search.heap import pop, push_up
 from lcdcore.search.method import Detector
+from lcdcore.search.views import cell_view
 from lcdcore.search.workspace import Workspace, find_cell, keep_connected, spend
 
-_GROWN = 1  # The `mark` of those that were members when step 3 began.
-_ONLY_FRIENDS = 2.0**52  # Above any `value`: a node with no negative tie to a member is tried first.
+_cell = cell_view(
+    **SIGNED_FIELDS,
+    closeness="value",  # Support + 1, summed over its positive edges to members.
+    was_grown="mark",  # Whether it was a member when step 3 began.
+)
+
+_NO_NEGATIVE_BONUS = 2.0**52  # Above any `closeness`: a node with no negative edge to a member goes first.
 
 
 @inlined
@@ -36,40 +42,40 @@ def _pairs(count: int) -> int:
 @inlined
 def _own_pairs(w: Workspace, index: int) -> int:
     """The pairs of members of which this node is a common neighbour."""
-    return _pairs(w.cells[index].inner) + _pairs(w.cells[index].tally)
+    return _pairs(_cell(w, index).inner) + _pairs(_cell(w, index).negative_inner)
 
 
 @kernel
 def _common_gain(g: Adjacency, w: Workspace, counts: Records, index: int) -> int:
     """Algorithms 3 and 9: what a node adds to NCN by being a member. Return -1 if the budget does not allow it."""
-    cell = w.cells[index]
+    cell = _cell(w, index)
     if not spend(w, cell.degree + negative_work(g, counts, cell.node)):
         return -1
-    gain = _own_pairs(w, index) - (cell.inner + cell.tally if cell.place >= 0 else 0)
+    gain = _own_pairs(w, index) - (cell.inner + cell.negative_inner if cell.place >= 0 else 0)
     for slot in row(g, cell.node):
         other = find_cell(w, g.neighbor[slot])
-        if other >= 0 and w.cells[other].place >= 0:
-            gain += w.cells[other].inner
+        if other >= 0 and _cell(w, other).place >= 0:
+            gain += _cell(w, other).inner
     for slot in negative_slots(g, counts, cell.node):
         other = find_cell(w, g.neighbor[slot])
-        if other >= 0 and w.cells[other].place >= 0 and signed_weight(g, slot) < 0:
-            gain += w.cells[other].tally
+        if other >= 0 and _cell(w, other).place >= 0 and signed_weight(g, slot) < 0:
+            gain += _cell(w, other).negative_inner
     return int(gain)
 
 
 @kernel
 def _shift_supports(g: Adjacency, w: Workspace, counts: Records, index: int, sign: int) -> None:
-    """Tell the neighbours that a member has come or gone."""
-    cell = w.cells[index]
-    widest = max(counts[0].widest, cell.inner, cell.tally)
+    """Update the neighbours' `closeness` after a member has joined or left."""
+    cell = _cell(w, index)
+    most_inner = max(counts[0].most_inner, cell.inner, cell.negative_inner)
     for slot in row(g, cell.node):
-        other = w.cells[find_cell(w, g.neighbor[slot])]
-        other.value += sign * (g.support[slot] + 1)
-        widest = max(widest, other.inner)
+        other = _cell(w, find_cell(w, g.neighbor[slot]))
+        other.closeness += sign * (g.support[slot] + 1)
+        most_inner = max(most_inner, other.inner)
     for slot in negative_slots(g, counts, cell.node):
         if signed_weight(g, slot) < 0:
-            widest = max(widest, w.cells[find_cell(w, g.neighbor[slot])].tally)
-    counts[0].widest = widest
+            most_inner = max(most_inner, _cell(w, find_cell(w, g.neighbor[slot])).negative_inner)
+    counts[0].most_inner = most_inner
 
 
 @inlined
@@ -88,26 +94,26 @@ def _add_shell(g: Adjacency, w: Workspace, counts: Records) -> bool:
     if not spend(w, w.state[0].cells):
         return False
     for index in range(w.state[0].cells):
-        cell = w.cells[index]
-        if cell.place < 0 and (cell.inner or cell.tally):
-            cell.score = cell.value + (0.0 if cell.tally else _ONLY_FRIENDS)
+        cell = _cell(w, index)
+        if cell.place < 0 and (cell.inner or cell.negative_inner):
+            cell.score = cell.closeness + (0.0 if cell.negative_inner else _NO_NEGATIVE_BONUS)
             push_up(w, index)
     while w.state[0].heap_size:
         index = pop(w)
         agree, disagree = gains(w, index)
         # Most of a shell fails even on the most that it could add, and its rows are never read.
-        most = _own_pairs(w, index) + (w.cells[index].inner + w.cells[index].tally) * counts[0].widest
+        most = _own_pairs(w, index) + (_cell(w, index).inner + _cell(w, index).negative_inner) * counts[0].most_inner
         if not _raises(counts, most + agree, disagree):
             continue
         common = _common_gain(g, w, counts, index)
         if common < 0:
             return False
         if _raises(counts, common + agree, disagree):
-            may_go_on = join(g, w, counts, index)
-            if w.cells[index].place >= 0:
+            may_continue = join(g, w, counts, index)
+            if _cell(w, index).place >= 0:
                 counts[0].common += common
                 _shift_supports(g, w, counts, index, as_int64(1))
-            if not may_go_on:
+            if not may_continue:
                 return False
     return True
 
@@ -153,7 +159,7 @@ def grow_and_prune(g: Adjacency, w: Workspace, counts: Records) -> None:
         if not (_review_newcomers(g, w, counts, size) and finished and state.size > size):
             break
     for place in range(state.size):
-        w.cells[w.members[place]].mark = _GROWN
+        _cell(w, w.members[place]).was_grown = True
     prune(g, w, counts, may_split=True)
     keep_connected(g, w)
 
@@ -166,7 +172,7 @@ def admit_valid(g: Adjacency, w: Workspace, counts: Records, nodes: Int32s) -> N
         return
     for node in nodes:
         index = find_cell(w, node)
-        if index < 0 or w.cells[index].place >= 0 or w.cells[index].inner == 0:
+        if index < 0 or _cell(w, index).place >= 0 or _cell(w, index).inner == 0:
             continue
         agree, disagree = gains(w, index)
         if exceeds(total.agree, total.disagree, total.agree + agree, total.disagree + disagree):
@@ -183,8 +189,8 @@ def admit_valid(g: Adjacency, w: Workspace, counts: Records, nodes: Int32s) -> N
 
 def pruned_nodes(w: Workspace) -> Int32s:
     """Return, in no set order, the nodes that step 3 of the search just run took out or cut off."""
-    cells = w.cells[: w.state[0]["cells"]]
-    nodes: Int32s = cells["node"][(cells["mark"] == _GROWN) & (cells["place"] < 0)]
+    cells = w.cells[: w.state[0]["cells"]].view(_cell.dtype)
+    nodes: Int32s = cells["node"][(cells["was_grown"] != 0) & (cells["place"] < 0)]
     return nodes
 
 

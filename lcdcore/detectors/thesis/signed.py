@@ -1,4 +1,4 @@
-"""The detectors that see negative ties. Each runs the kernel of its unsigned form, with those ties counted.
+"""The detectors that see negative edges. Each runs the kernel of its unsigned form, with those edges counted.
 
 Bakhtar, "Local Community Detection in Social Networks", 2022, section 6.3.
 """
@@ -10,14 +10,14 @@ from lcdcore.detectors.thesis.alg_r import SIZE, sharpen_boundary
 from lcdcore.search.method import Detector
 
 ALG_SP = Detector(
-    summary="Alg_P for signed graphs: it seeks positive ties inside, negative ties out, and shared friends and foes.",
+    summary="Alg_P for signed graphs: it seeks positive edges inside, negative edges out, and common neighbours.",
     source="Bakhtar 2022, algorithms 8 and 9",
     run=lambda g, w, _: grow_and_prune(g, w, new_counts(signed=True)),
     signed=True,
 )
 
 ALG_SR = Detector(
-    summary="Alg_R for signed graphs: it seeks a boundary whose positive ties point in and negative ties out.",
+    summary="Alg_R for signed graphs: it seeks a boundary whose positive edges point in and negative edges out.",
     source="Bakhtar 2022, section 6.3.2",
     run=lambda g, w, settings: sharpen_boundary(g, w, new_counts(signed=True), settings["size"] or 0),
     options=(SIZE,),
@@ -25,7 +25,7 @@ ALG_SR = Detector(
 )
 
 ALG_SM = Detector(
-    summary="Alg_M for signed graphs: it seeks positive ties inside and negative ties out.",
+    summary="Alg_M for signed graphs: it seeks positive edges inside and negative edges out.",
     source="Bakhtar 2022, section 6.3.2",
     run=lambda g, w, settings: add_and_delete(g, w, new_counts(signed=True), settings["greedy"]),
     options=(GREEDY,),

@@ -4,25 +4,25 @@ import functools
 
 
 class Cohesion:
-    def __init__(self, ties, algorithm):
-        self.ties, self.algorithm = ties, algorithm
+    def __init__(self, adjacent, algorithm):
+        self.adjacent, self.algorithm = adjacent, algorithm
         self.subgraph = functools.cache(self.subgraph)
 
     def subgraph(self, k):
         """Drop the edges that fall short, until none does."""
-        ties = {u: set(row) for u, row in self.ties.items()}
+        adjacent = {u: set(row) for u, row in self.adjacent.items()}
         while True:
-            kept = {u: {v for v in row if self.level(row, ties[v]) >= k} for u, row in ties.items()}
-            if kept == ties:
-                return ties
-            ties = kept
+            kept = {u: {v for v in row if self.level(row, adjacent[v]) >= k} for u, row in adjacent.items()}
+            if kept == adjacent:
+                return adjacent
+            adjacent = kept
 
     def level(self, near, far):
         return min(len(near), len(far)) if self.algorithm == "k-core" else len(near & far) + 2
 
     def reach(self, seeds, k):
-        ties, members = self.subgraph(k), set(seeds)
-        while shell := {v for u in members for v in ties[u]} - members:
+        adjacent, members = self.subgraph(k), set(seeds)
+        while shell := {v for u in members for v in adjacent[u]} - members:
             members |= shell
         return members
 

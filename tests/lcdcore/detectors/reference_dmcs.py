@@ -11,12 +11,12 @@ class Dmcs:
     def __init__(self, edges):
         self.graph = nx.Graph()
         self.graph.add_weighted_edges_from((u, v, Fraction(weight)) for u, v, weight in edges if weight > 0)
-        self.ties = {u: {v: data["weight"] for v, data in row.items()} for u, row in self.graph.adjacency()}
-        self.degree = {u: sum(row.values()) for u, row in self.ties.items()}
+        self.adjacent = {u: {v: data["weight"] for v, data in row.items()} for u, row in self.graph.adjacency()}
+        self.degree = {u: sum(row.values()) for u, row in self.adjacent.items()}
         self.total = sum(self.degree.values()) / 2
 
     def inner(self, v, nodes):
-        return sum(weight for u, weight in self.ties[v].items() if u in nodes)
+        return sum(weight for u, weight in self.adjacent[v].items() if u in nodes)
 
     def density_modularity(self, nodes):
         inside, volume = sum(self.inner(v, nodes) for v in nodes) / Fraction(2), sum(self.degree[v] for v in nodes)
@@ -37,7 +37,7 @@ class Dmcs:
         for v in seeds:
             distance = self.distances([min(self.distances([v]).keys() & set(seeds), key=name_hash)])
             while distance[v]:
-                v = min((u for u in self.ties[v] if distance[u] < distance[v]), key=name_hash)
+                v = min((u for u in self.adjacent[v] if distance[u] < distance[v]), key=name_hash)
                 nodes.add(v)
         return nodes
 

@@ -24,7 +24,7 @@ def large_edges():
 def check_agreement(edges, algorithm, samples, ks):
     graph, reference = build(edges), Cohesion(adjacency(edges), algorithm)
     rng = random.Random(0)
-    seed_sets = [rng.sample(sorted(reference.ties), count) for count in (1, 1, 2, 3) * samples]
+    seed_sets = [rng.sample(sorted(reference.adjacent), count) for count in (1, 1, 2, 3) * samples]
     for k in ks:
         expected = [lcdcore.Community(frozenset(reference.community(seeds, k)), False) for seeds in seed_sets]
         assert lcdcore.detect_many(graph, seed_sets, algorithm, k=k, max_size=10_000) == expected
@@ -53,7 +53,7 @@ def test_a_size_limit_leaves_a_connected_part_of_the_true_community(algorithm):
     graph, winding, reference = build(edges), build_by_detours(edges, 0), Cohesion(adjacency(edges), algorithm)
     whole = nx.Graph(edge[:2] for edge in edges)
     flags = set()
-    names = sorted(reference.ties)
+    names = sorted(reference.adjacent)
     highest = max(names[::3], key=lambda name: reference.highest([name]))
     for seed in [highest, *names[::60]]:
         found, exact = lcdcore.detect(graph, [seed], algorithm, max_size=30), reference.community([seed])

@@ -26,11 +26,11 @@ def ring_of_cliques(count=30):
 @VARIANTS
 def test_it_agrees_with_the_paper(algorithm, order, prune):
     for seed in range(6):
-        # Weights that floats hold exactly, so that ties are the same in fractions.
+        # Weights that floats hold exactly, so that equal scores are equal in fractions too.
         edges = random_edges(seed, [(1.0,), (0.25, 1.0, 1.5, 4.0)][seed % 2], negative=0.5 * (seed % 3), groups=3)
         graph, reference = build(edges), Dmcs(edges)
         for count in (1, 1, 2, 3):
-            seeds = random.Random(f"{seed}{count}{order}{prune}").sample(sorted(reference.ties), count)
+            seeds = random.Random(f"{seed}{count}{order}{prune}").sample(sorted(reference.adjacent), count)
             sets = reference.peeling(seeds, algorithm, order, prune)
             best = reference.best(sets)
             found = lcdcore.detect(graph, seeds, algorithm, order=order, prune=prune)

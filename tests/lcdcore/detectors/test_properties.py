@@ -83,7 +83,7 @@ def test_a_hub_is_cut_off_by_a_budget(algorithm, limit):
     assert found == lcdcore.Community(frozenset("0"), True)
 
 
-def test_an_absent_seed_or_one_with_only_negative_ties_stands_alone(algorithm):
+def test_an_absent_seed_or_one_with_only_negative_edges_stands_alone(algorithm):
     graph = build([*clique("abc"), ("foe", "a", -1.0)])
     for seed in ("nobody", "foe"):
         assert lcdcore.detect(graph, [seed], algorithm) == lcdcore.Community(frozenset([seed]), False)

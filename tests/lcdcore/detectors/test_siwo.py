@@ -18,7 +18,7 @@ def with_leaves(seed, weights=(1.0,)):
 
 def check_agreement(edges, **options):
     reference = Siwo(adjacency(edges), **options)
-    names = sorted(reference.ties)
+    names = sorted(reference.adjacent)
     seed_sets = [[name] for name in names[::3]] + [names[:2], names[1::9]]
     found = lcdcore.detect_many(build(edges), seed_sets, "siwo", **options)
     assert found == [lcdcore.Community(frozenset(reference.community(seeds)), False) for seeds in seed_sets]
@@ -42,7 +42,7 @@ def test_it_goes_on_from_an_earlier_community():
     for seed in range(10):
         edges = with_leaves(seed)
         graph, reference = build(edges), Siwo(adjacency(edges))
-        first, *others = random.Random(seed).sample(sorted(reference.ties), 6)
+        first, *others = random.Random(seed).sample(sorted(reference.adjacent), 6)
         with searching(graph) as search:
             found = search.detect(method_of("siwo"), search.numbers([first]), search.numbers(others))
         assert set(graph.names_of(found.members)) == reference.community([first], others)

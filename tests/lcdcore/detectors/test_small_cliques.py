@@ -30,18 +30,18 @@ def search_from(graph, algorithm, seeds, others=(), **options):
     return set(graph.names_of(found.members)), found.truncated
 
 
-def starts(ties, rng):
+def starts(adjacent, rng):
     """Seeds, and the rest of an earlier community."""
-    names = sorted(ties)
+    names = sorted(adjacent)
     yield from (([seed], []) for seed in rng.sample(names, 2))
     first = rng.choice(names)
-    yield sorted([first, rng.choice(sorted(ties[first]))], key=name_hash), []
+    yield sorted([first, rng.choice(sorted(adjacent[first]))], key=name_hash), []
     yield sorted(rng.sample(names, 3), key=name_hash), []
-    yield [first], sorted({*ties[first], *rng.sample(names, 3)} - {first}, key=name_hash)
+    yield [first], sorted({*adjacent[first], *rng.sample(names, 3)} - {first}, key=name_hash)
 
 
 def dense_edges(seed, nodes, density, weights):
-    """A random graph, and a hub that is tied to all of it."""
+    """A random graph, and a hub that is adjacent to all of it."""
     rng = random.Random(seed)
     pairs = [pair for pair in combinations(map(str, range(nodes)), 2) if rng.random() < density]
     return [(u, v, rng.choice(weights)) for u, v in pairs + [("hub", str(node)) for node in range(nodes)]]
@@ -52,12 +52,14 @@ def dense_edges(seed, nodes, density, weights):
 def test_it_agrees_with_the_slow_version(algorithm, options, weights):
     for seed in range(10):
         edges = random_edges(seed, WEIGHTS[weights])
-        graph, ties = build(edges), adjacency(edges)
-        for seeds, others in starts(ties, random.Random(seed)):
-            expected = REFERENCES[algorithm](ties, seeds, seeds + others, **options)
+        graph, adjacent = build(edges), adjacency(edges)
+        for seeds, others in starts(adjacent, random.Random(seed)):
+            expected = REFERENCES[algorithm](adjacent, seeds, seeds + others, **options)
             assert search_from(graph, algorithm, seeds, others, **options) == (set(expected), False), (seed, seeds)
             if detector(algorithm).expands and not others:
-                expected = REFERENCES[algorithm](ties, seeds, REFERENCES["clique"](ties, seeds, seeds), **options)
+                expected = REFERENCES[algorithm](
+                    adjacent, seeds, REFERENCES["clique"](adjacent, seeds, seeds), **options
+                )
                 assert search_from(graph, algorithm, seeds, start="clique", **options) == (set(expected), False)
 
 
@@ -102,23 +104,23 @@ def test_a_heavy_triangle_beats_a_larger_light_clique():
 @pytest.mark.parametrize("weights", [(1,), (1, 2, 9)])
 def test_the_clique_is_the_best_among_more_candidates_than_a_word_has_bits(weights):
     edges = dense_edges(1, 150, 0.2, weights)
-    ties = adjacency(edges)
+    adjacent = adjacency(edges)
     pairs = [edge[:2] for edge in edges]
-    heaviest = max(inside(ties, set(nodes)) for nodes in networkx.find_cliques(networkx.Graph(pairs)))
+    heaviest = max(inside(adjacent, set(nodes)) for nodes in networkx.find_cliques(networkx.Graph(pairs)))
     found = lcdcore.detect(build(edges), ["hub"], "clique")
-    assert all(v in ties[u] for u, v in combinations(found.members, 2))
-    assert (inside(ties, found.members), found.truncated) == (heaviest, False)
+    assert all(v in adjacent[u] for u, v in combinations(found.members, 2))
+    assert (inside(adjacent, found.members), found.truncated) == (heaviest, False)
 
 
 def test_a_clique_search_that_is_cut_off_gives_a_clique_and_leaves_budget_to_grow_it():
     edges = dense_edges(2, 120, 0.8, (1,))
-    graph, ties = build(edges), adjacency(edges)
+    graph, adjacent = build(edges), adjacency(edges)
     core = lcdcore.detect(graph, ["hub"], "clique", work_budget=100_000)
     assert core.truncated
     assert len(core.members) > 10
-    assert all(v in ties[u] for u, v in combinations(core.members, 2))
+    assert all(v in adjacent[u] for u, v in combinations(core.members, 2))
     grown = lcdcore.detect(graph, ["hub"], "tce", start="clique", work_budget=100_000)
-    assert grown == lcdcore.Community(frozenset(ties), True)
+    assert grown == lcdcore.Community(frozenset(adjacent), True)
 
 
 def test_the_leaves_of_a_hub_do_not_hide_its_clique():

@@ -51,26 +51,26 @@ def run(graph, algorithm, seeds, others=(), max_size=1000, **options):
 @each_detector
 def test_it_agrees_with_the_plain_version_from_any_start(algorithm):
     for edges, starts in cases(36):
-        graph, ties = build(edges), adjacency(edges, detector(algorithm).signed)
+        graph, adjacent = build(edges), adjacency(edges, detector(algorithm).signed)
         for seeds, others in starts:
-            assert run(graph, algorithm, seeds, others)[:2] == (REFERENCES[algorithm](ties, seeds, others), False)
+            assert run(graph, algorithm, seeds, others)[:2] == (REFERENCES[algorithm](adjacent, seeds, others), False)
 
 
 @pytest.mark.parametrize("algorithm", ["alg-m", "alg-sm"])
 def test_the_greedy_form_agrees_with_the_plain_version(algorithm):
     for edges, starts in cases(18):
-        graph, ties = build(edges), adjacency(edges, detector(algorithm).signed)
+        graph, adjacent = build(edges), adjacency(edges, detector(algorithm).signed)
         for seeds, others in starts:
-            expected = reference.alg_m(ties, seeds, others, greedy=True)
+            expected = reference.alg_m(adjacent, seeds, others, greedy=True)
             assert run(graph, algorithm, seeds, others, greedy=True)[:2] == (expected, False)
 
 
 @pytest.mark.parametrize("algorithm", ["alg-r", "alg-sr"])
 def test_with_a_size_it_goes_on_past_a_fall_in_r(algorithm):
     for edges, starts in cases(12):
-        graph, ties = build(edges), adjacency(edges, detector(algorithm).signed)
+        graph, adjacent = build(edges), adjacency(edges, detector(algorithm).signed)
         for (seeds, others), size in zip(starts, (2, 40, 12, 18), strict=True):
-            expected = reference.alg_r(ties, seeds, others, size)
+            expected = reference.alg_r(adjacent, seeds, others, size)
             assert run(graph, algorithm, seeds, others, size=size)[:2] == (expected, False)
 
 
@@ -103,10 +103,10 @@ def test_a_node_with_a_great_many_foes_is_cut_off_by_the_budget(algorithm):
 
 
 @pytest.mark.parametrize("algorithm", ["alg-sp", "alg-sm", "alg-sr"])
-def test_a_tie_whose_weights_cancel_out_counts_for_nothing(algorithm):
+def test_an_edge_whose_weights_cancel_out_counts_for_nothing(algorithm):
     for edges, starts in cases(6):
-        ties, summed = adjacency(edges, signed=True), lcdcore.Graph(repeat="sum")
-        idle = [(u, v) for u in ties for v in ties if u < v and v not in ties[u]][::3]
+        adjacent, summed = adjacency(edges, signed=True), lcdcore.Graph(repeat="sum")
+        idle = [(u, v) for u in adjacent for v in adjacent if u < v and v not in adjacent[u]][::3]
         summed.insert_many(*zip(*edges, *((u, v, weight) for u, v in idle for weight in (1, -1)), strict=True))
         for seeds, others in starts:
             assert run(summed, algorithm, seeds, others)[0] == run(build(edges), algorithm, seeds, others)[0]

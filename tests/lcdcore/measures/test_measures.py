@@ -26,11 +26,11 @@ def random_sets():
 
 
 def by_definition(edges, members):
-    ties, signed = adjacency(edges), adjacency(edges, signed=True)
+    adjacent, signed = adjacency(edges), adjacency(edges, signed=True)
     whole = networkx.Graph()
     whole.add_weighted_edges_from(edge for edge in edges if edge[2] > 0)
     inside, size = whole.subgraph(members), len(members)
-    inner, _, cut, _ = reference.edge_counts(ties, members)
+    inner, _, cut, _ = reference.edge_counts(adjacent, members)
     gdm = 0
     if networkx.is_connected(inside):
         least, most = (size**2 - size) / 2, (size**3 - size) / 6
@@ -39,23 +39,25 @@ def by_definition(edges, members):
     return {
         "conductance": networkx.cut_size(whole, members, weight="weight") / volume,
         "density": networkx.density(inside),
-        "r": reference.metric_r(ties, members),
-        "m": reference.metric_m(ties, members),
-        "l": (inner / size) / (cut / len(reference.boundary(ties, members))) if cut else math.inf,
-        "p": reference.metric_p(ties, members),
+        "r": reference.metric_r(adjacent, members),
+        "m": reference.metric_m(adjacent, members),
+        "l": (inner / size) / (cut / len(reference.boundary(adjacent, members))) if cut else math.inf,
+        "p": reference.metric_p(adjacent, members),
         "sp": reference.metric_p(signed, members),
         "gdm": gdm,
-        "modularity": equation_35(ties, members),
+        "modularity": equation_35(adjacent, members),
         "signed-modularity": equation_35(signed, members),
         "density-modularity": (inside.size("weight") - volume**2 / (4 * whole.size("weight"))) / size,
     }
 
 
-def equation_35(ties, members):
-    plus, minus = ({u: sum(max(sign * weight, 0) for weight in ties[u].values()) for u in ties} for sign in (1, -1))
+def equation_35(adjacent, members):
+    plus, minus = (
+        {u: sum(max(sign * weight, 0) for weight in adjacent[u].values()) for u in adjacent} for sign in (1, -1)
+    )
     all_plus, all_minus = sum(plus.values()), sum(minus.values())
     terms = (
-        ties[u].get(v, 0) - (plus[u] * plus[v] / all_plus - minus[u] * minus[v] / (all_minus or 1))
+        adjacent[u].get(v, 0) - (plus[u] * plus[v] / all_plus - minus[u] * minus[v] / (all_minus or 1))
         for u in members
         for v in members
     )
@@ -151,7 +153,7 @@ def test_a_member_that_is_cut_off_thins_the_set_and_zeroes_gdm(stray):
     assert measure(graph, [*"abc", stray], "gdm") == 0
 
 
-def test_a_tie_whose_weights_cancel_out_counts_for_nothing():
+def test_an_edge_whose_weights_cancel_out_counts_for_nothing():
     edges = [*clique("abc"), ("c", "d", 1.0), ("b", "e", -2.0)]
     summed = lcdcore.Graph(repeat="sum")
     summed.insert_many(*zip(*edges, ("a", "e", 1.0), ("a", "e", -1.0), strict=True))
