@@ -14,11 +14,11 @@ from prometheus_client import Counter, Gauge, generate_latest
 from lcdcore.graph import Graph
 from stream_app.engine.watches import WatchDefaults, plan_of, resolve
 from stream_app.reporting.metrics import Metrics
-from stream_app.web.board import HISTORY_DEPTH, Board, events_of
+from stream_app.web.board import HISTORY_DEPTH, MOST_ALERTS, Board, events_of
 from stream_app.web.page import live_page
 from stream_app.web.queries import Queries
 from stream_app.web.refusal import Refusal
-from stream_app.web.shapes import RecentEvents, Status
+from stream_app.web.shapes import LatestAlerts, RecentEvents, Status
 from stream_app.wire.decoding import decode_json
 from stream_app.wire.messages import Watch, encode
 
@@ -112,9 +112,20 @@ class Api:
         records = self._board.raw_events(await self._watch_id(request))[-limit:]
         return await asyncio.to_thread(lambda: json_response(RecentEvents(events_of(records))))
 
+    async def alerts(self, request: web.Request) -> web.Response:
+        limit = _number(request, "limit", 1, LARGEST_PAGE) or PAGE_SIZE
+        await self._loaded()
+        records = self._board.raw_alerts(request.query.getall("watch", []), limit)
+        return await asyncio.to_thread(lambda: json_response(LatestAlerts(events_of(records))))
+
     async def drawing(self, request: web.Request) -> web.Response:
-        number, name = _number(request, "community", 0, 10**15), await self._watch_id(request)
-        return json_response(await self._queries.draw(self._board.detail(name), number, self._board.raw_events(name)))
+        number, seq = _number(request, "community", 0, 10**15), _number(request, "seq", 1, 10**15)
+        name = await self._watch_id(request)
+        watch, events = self._board.detail(name), self._board.raw_events(name)
+        if seq is None:
+            return json_response(await self._queries.draw(watch, number, events))
+        alerts = self._board.raw_alerts([name], MOST_ALERTS)
+        return json_response(await self._queries.draw_change(watch, seq, [*alerts, *events]))
 
     async def community(self, request: web.Request) -> web.Response:
         seeds: list[str | int] = list(request.query.getall("seed", []))

@@ -1,36 +1,56 @@
 """What the API knows of every watch, whichever worker tracks it. Only the event loop touches it."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, TypeVar
 
 import msgspec
 
+from stream_app.web.alerts import Alert, Alerts
 from stream_app.web.history import History
 from stream_app.web.shapes import WatchDetail, WatchPage, WatchSummary
 from stream_app.web.streams import Streams
-from stream_app.wire.messages import ChangeEvent, ChangeType, CommunityState, Watch
+from stream_app.wire.messages import ChangeEvent, ChangeType, CommunityState, Watch, encode
 
 HISTORY_BYTES = 64 * 2**20
 HISTORY_DEPTH = 100
+ALERT_BYTES = 16 * 2**20
+MOST_ALERTS = 10_000
 
 _Shape = TypeVar("_Shape")
 
 
-class _State(msgspec.Struct):
-    """A `WatchState` without the tracker's notes."""
+class _Seeds(msgspec.Struct):
+    seeds: list[str | int]
+
+
+class _Published(msgspec.Struct):
+    """The parts of a `WatchState` that the API shows. The tracker's memory is passed over unread."""
+
+    seq: int
+    window_end: int
+    definition: _Seeds | None
+    communities: msgspec.Raw
+
+
+class _Held(msgspec.Struct, array_like=True):
+    """The same, as the board stores them."""
 
     seq: int = 0
     window_end: int | None = None
-    definition: Watch | None = None
+    seeds: list[str | int] | None = None
     communities: list[CommunityState] = []
 
 
 class _Heading(msgspec.Struct):
     type: ChangeType
+    seq: int
+    window_end: int
+    alert: bool = False  # An event from before there were alerts has no such field.
+    evidence: float = 0.0
 
 
 class Board:
-    """States and events are held as the bytes that Kafka gave, and decoded only when someone asks."""
+    """States and events are held as JSON, and decoded only when someone asks. Nothing is kept of an ended watch."""
 
     def __init__(self) -> None:
         self.streams = Streams()
@@ -42,54 +62,82 @@ class Board:
         self.definitions: dict[str, Watch] = {}
         self._states: dict[str, bytes] = {}
         self._history = History(HISTORY_BYTES, HISTORY_DEPTH)
-        self._search_text: dict[str, str] = {}
+        self._alerts = Alerts(ALERT_BYTES, MOST_ALERTS)
         self._order: list[str] | None = None
+        self._search_texts: list[str] | None = None
 
     def define(self, name: str, definition: Watch | None) -> None:
         """Take a watch that `resolve` has passed, or its end."""
-        self._order = None
+        self._order = self._search_texts = None
         if definition is None:
             self.definitions.pop(name, None)
-            self._search_text.pop(name, None)
         else:
             self.definitions[name] = definition
-            self._search_text[name] = "\n".join([name, *map(str, definition.seeds)]).casefold()
 
-    def put_state(self, name: str, state: bytes | None) -> None:
-        if state is None:
+    def put_state(self, name: str, record: bytes | None) -> None:
+        state = decoded(record, _Published)
+        if state is None or state.definition is None:
             self._states.pop(name, None)
         else:
-            self._states[name] = state
+            self._states[name] = encode((state.seq, state.window_end, state.definition.seeds, state.communities))
 
-    def add_event(self, name: str, event: bytes) -> None:
-        self._history.add(name, event)
-        self.streams.publish(name, event)
+    def add_event(self, name: str, record: bytes) -> None:
+        self.streams.publish(name, record)
+        if (event := decoded(record, _Heading)) is None:
+            return
+        if event.type == "unwatched":
+            self._history.forget(name)
+            return
+        self._history.add(name, record)
+        if event.alert:
+            self._alerts.add(Alert(event.window_end, event.evidence, name, event.seq, event.type, record))
 
     def page(self, search: str, offset: int, limit: int) -> WatchPage:
-        if self._order is None:
-            self._order = sorted(self.definitions)
-        search = search.casefold()
-        names = [name for name in self._order if search in self._search_text[name]] if search else self._order
-        details = map(self.detail, names[offset : offset + limit])
+        names = self._matching(search.casefold())
+        details = self._details(names[offset : offset + limit])
         return WatchPage(len(names), offset, [WatchSummary(**_summary_fields(detail)) for detail in details])
 
     def detail(self, name: str) -> WatchDetail:
+        return self._details([name])[0]
+
+    def raw_events(self, name: str) -> list[bytes]:
+        return self._history.of(name)
+
+    def raw_alerts(self, watches: Collection[str], limit: int) -> list[bytes]:
+        """The latest alerts of these watches or, if none is named, of all."""
+        wanted = self.definitions.keys() & watches if watches else self.definitions
+        return [alert.record for alert in self._alerts.latest(wanted, limit)]
+
+    def _matching(self, search: str) -> list[str]:
+        if self._order is None:
+            self._order = sorted(self.definitions)
+        if not search:
+            return self._order
+        if self._search_texts is None:
+            words = ([name, *map(str, self.definitions[name].seeds)] for name in self._order)
+            self._search_texts = ["\n".join(one).casefold() for one in words]
+        return [name for name, text in zip(self._order, self._search_texts, strict=True) if search in text]
+
+    def _details(self, names: Sequence[str]) -> list[WatchDetail]:
+        oldest_first = sorted(self._alerts.latest(set(names), MOST_ALERTS), key=lambda alert: alert.seq)
+        last_alerts = {alert.watch: alert.type for alert in oldest_first}
+        return [self._detail(name, last_alerts.get(name)) for name in names]
+
+    def _detail(self, name: str, last_alert: ChangeType | None) -> WatchDetail:
         definition = self.definitions[name]
-        state = decoded(self._states.get(name), _State) or _State()
+        state = decoded(self._states.get(name), _Held) or _Held()
         latest = decoded(next(reversed(self._history.of(name)), None), _Heading)
         main = main_community(state.communities)
         return WatchDetail(
             **msgspec.structs.asdict(definition),
-            pending=state.definition is None or state.definition.seeds != definition.seeds,
+            pending=state.seeds != definition.seeds,
             seq=state.seq,
             window_end=state.window_end,
             size=len(main.members) if main and main.has_seed else 0,
             last_change=latest.type if latest else None,
+            last_alert=last_alert,
             communities=state.communities,
         )
-
-    def raw_events(self, name: str) -> list[bytes]:
-        return self._history.of(name)
 
 
 def main_community(communities: Sequence[CommunityState]) -> CommunityState | None:

@@ -11,7 +11,7 @@ from stream_app.web.shapes import Drawing, DrawnNode
 MOST_MEMBERS = 1000
 MOST_LEAVERS = 200
 MOST_EDGES = 12_000
-_MOST_TIES_READ = 1_000_000
+_MOST_EDGES_READ = 1_000_000
 
 
 def draw(
@@ -47,7 +47,7 @@ def _edges_among(graph: Graph, numbers: Int32s) -> tuple[Int64s, bool]:
     g = graph.arrays
     # The longest rows may go unread. A hub's edges are still seen from their other ends.
     read = present[np.argsort(g.nodes["degree"][numbers[present]], kind="stable")]
-    read = read[g.nodes["degree"][numbers[read]].cumsum() <= _MOST_TIES_READ]
+    read = read[g.nodes["degree"][numbers[read]].cumsum() <= _MOST_EDGES_READ]
     starts, degrees = g.nodes["start"][numbers[read]], g.nodes["degree"][numbers[read]]
     near = np.repeat(read, degrees)
     neighbors = g.neighbor[np.arange(len(near)) + np.repeat(starts + degrees - degrees.cumsum(), degrees)]

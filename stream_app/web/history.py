@@ -4,7 +4,7 @@ _OVERHEAD = 100  # About what Python spends on a record, beyond its bytes.
 
 
 class History:
-    """When the budget is spent, the watches that hold more than an even share give way, oldest records first."""
+    """When the budget is spent, the watches that hold more than an even share lose their oldest records."""
 
     def __init__(self, budget: int, depth: int) -> None:
         self._budget, self._depth = budget, depth
@@ -25,6 +25,10 @@ class History:
         if self.size > self._budget:
             self._make_room()
 
+    def forget(self, watch: str) -> None:
+        self._records.pop(watch, None)
+        self.size -= self._sizes.pop(watch, 0)
+
     def _count(self, watch: str, size: int) -> None:
         self._sizes[watch] = self._sizes.get(watch, 0) + size
         self.size += size
@@ -38,7 +42,6 @@ class History:
                 self._count(watch, -len(records.pop(0)) - _OVERHEAD)
         if self.size > target:  # Even one record each is too much.
             for watch in sorted(self._sizes, key=self._sizes.__getitem__, reverse=True):
-                del self._records[watch]
-                self.size -= self._sizes.pop(watch)
+                self.forget(watch)
                 if self.size <= target:
                     break

@@ -59,6 +59,9 @@ class Queries:
             raise Refusal(404, f"the watch has no community {number} at present")
         return await self._drawings.run(self._draw, watch, community, events)
 
+    async def draw_change(self, watch: WatchDetail, seq: int, events: Sequence[bytes]) -> Drawing:
+        return await self._drawings.run(self._draw_change, watch, seq, events)
+
     def close(self) -> None:
         self._detections.close()
         self._drawings.close()
@@ -91,6 +94,14 @@ class Queries:
         marks = (change.joined, change.left) if change and change.members == members else ([], [])
         with self._holding(_DRAWING_PATIENCE_SECONDS) as graph:
             return draw(graph, number, watch.seeds, members, *marks)
+
+    def _draw_change(self, watch: WatchDetail, seq: int, events: Sequence[bytes]) -> Drawing:
+        held = filter(None, (decoded(record, ChangeEvent) for record in events))
+        change = next((one for one in held if one.seq == seq), None)
+        if change is None:
+            raise Refusal(404, f"this worker holds no event {seq} of the watch")
+        with self._holding(_DRAWING_PATIENCE_SECONDS) as graph:
+            return draw(graph, change.community, watch.seeds, change.members, change.joined, change.left)
 
     @contextlib.contextmanager
     def _holding(self, patience: float) -> Iterator[Graph]:

@@ -57,13 +57,18 @@ _PAGING = [
     _query("limit", "The most to return.", _count(1, LARGEST_PAGE, PAGE_SIZE)),
 ]
 _RECENT = [*_ID, _query("limit", "The most to return.", _count(1, HISTORY_DEPTH, HISTORY_DEPTH))]
-_DRAWN = [*_ID, _query("community", "Its number. By default, the one that holds a seed.", _count(0))]
+_DRAWN = [
+    *_ID,
+    _query("community", "Its number. By default, the one that holds a seed.", _count(0)),
+    _query("seq", "Draw this event's members and leavers instead, with the edges that they have now.", _count(1)),
+]
 _SEARCH = [
     _query("seed", "A node. May repeat.", _TEXTS, required=True),
     _query("algorithm", "The detector. By default, the worker's.", _TEXT),
     _query("max_size", "The most members. By default, the worker's.", _count(1, LARGEST_COMMUNITY)),
 ]
 _FOLLOWED = [_query("watch", "Only this watch's events. May repeat.", _TEXTS)]
+_ALERTS = [*_FOLLOWED, _query("limit", "The most to return.", _count(1, LARGEST_PAGE, PAGE_SIZE))]
 _ONE = "/api/watches/{id}"
 
 _ROUTES = (
@@ -73,6 +78,7 @@ _ROUTES = (
     _Route("GET", "/metrics", Api.metrics, "Prometheus metrics", {200: "text/plain"}),
     _Route("GET", "/api/openapi.json", describe_api, "This document", {200: dict}),
     _Route("GET", "/api/status", Api.status, "Readiness, progress and lag", {200: shapes.Status}),
+    _Route("GET", "/api/alerts", Api.alerts, "The latest alerts of all watches", {200: shapes.LatestAlerts}, _ALERTS),
     _Route("GET", "/api/watches", Api.list_watches, "List the watches", {200: shapes.WatchPage}, _PAGING),
     _Route("POST", "/api/watches", Api.add_watch, "Add or replace a watch", {201: Watch, 200: Watch}, body=Watch),
     _Route("GET", _ONE, Api.read_watch, "A watch and its communities", {200: shapes.WatchDetail}, _ID),

@@ -21,6 +21,7 @@ class WatchSummary(Struct, kw_only=True):
     window_end: Annotated[int | None, Meta(description="The end of the window in which this state was reached.")]
     size: Annotated[int, Meta(description="Of the community that holds a seed; 0 if there is none.")]
     last_change: Annotated[ChangeType | None, Meta(description="Null if this worker holds no event of the watch.")]
+    last_alert: Annotated[ChangeType | None, Meta(description="Null if this worker holds no alert of the watch.")]
 
 
 class WatchDetail(WatchSummary, kw_only=True):
@@ -41,6 +42,12 @@ class RecentEvents(Struct):
     """A watch's latest change events, oldest first."""
 
     events: list[ChangeEvent]
+
+
+class LatestAlerts(Struct):
+    """Change events that are alerts: the newest window first, and within a window the strongest evidence first."""
+
+    alerts: list[ChangeEvent]
 
 
 class DrawnNode(Struct):

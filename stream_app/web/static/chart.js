@@ -1,4 +1,4 @@
-// A step chart: each value holds from its change until the next. A null value is a gap.
+// A step chart: each value holds from its change until the next. A null value is a gap. Alerts get a dot.
 
 class Chart {
   #canvas;
@@ -25,7 +25,7 @@ class Chart {
 
   #read(point, timed) {
     const value = point && point.value !== null ? this.#format(point.value) : "–";
-    const when = timed ? [html("span", { class: "muted" }, `${instant(point.time).slice(-8)} · `)] : [];
+    const when = timed ? [html("span", { class: "muted" }, `${briefInstant(point.time)} · `)] : [];
     this.#reading.replaceChildren(...when, value);
   }
 
@@ -50,8 +50,9 @@ class Chart {
       line += `${i && series[i - 1].value !== null ? "L" : "M"}${from} ${y(point.value)}H${to}`;
       area += `M${from} ${y(0)}V${y(point.value)}H${to}V${y(0)}Z`;
     });
+    const marked = known.filter((point) => point.marked);
     const sameDay = instant(start).slice(0, 10) === instant(this.#end).slice(0, 10);
-    const clock = (time) => (sameDay ? instant(time).slice(-8) : instant(time).slice(0, -3));
+    const clock = (time) => (sameDay ? instant(time).slice(-8) : briefInstant(time));
     this.#canvas.replaceChildren(
       ...[0, top / 2, top].flatMap((value) => [
         svg("path", { class: "rule", d: `M${left} ${y(value)}H${right}` }),
@@ -59,7 +60,7 @@ class Chart {
       ]),
       svg("path", { class: "area", d: area }),
       svg("path", { class: "line", d: line }),
-      ...(known.length > 30 ? [] : known).map((point) => svg("circle", { cx: x(point.time), cy: y(point.value), r: 2.5 })),
+      ...(marked.length > 30 ? [] : marked).map((point) => svg("circle", { cx: x(point.time), cy: y(point.value), r: 3 })),
       svg("text", { x: left, y: height - 3 }, clock(start)),
       svg("text", { x: right, y: height - 3, "text-anchor": "end" }, clock(this.#end)),
     );

@@ -4,27 +4,35 @@ const network = new Network(byId("network"));
 const sizeChart = new Chart("size", whole, (most) => roundAbove(Math.max(most, 1)));
 const conductanceChart = new Chart("conductance", (value) => value.toFixed(2), (most) => Math.min(roundAbove(Math.max(most, 0.09)), 1));
 
+function showView(name) {
+  for (const view of ["blank", "overview", "detail"]) byId(view).hidden = view !== name;
+}
+
 function showBlank(title, text) {
-  byId("detail").hidden = true;
-  byId("blank").hidden = false;
+  showView("blank");
   setText(byId("blank-title"), title);
   setText(byId("blank-text"), text);
   document.title = "lcdstream";
 }
 
-/** `onShow`, in a report, is called with the `seq` of a change to draw. */
-function showDetail({ watch, events, shown, drawing }, now, onShow) {
-  byId("blank").hidden = true;
-  byId("detail").hidden = false;
+/** The last events that follow one another with no gap. Before them, only the alerts are held. */
+const unbrokenEnd = (events) =>
+  events.slice(Math.max(events.findLastIndex((event, i) => i > 0 && events[i - 1].seq !== event.seq - 1), 0));
+
+/** `seq` is that of the change that the reader chose, if it is shown. `onShow` is called with another to draw. */
+function showDetail({ watch, events, shown, drawing, seq }, now, onShow) {
+  showView("detail");
   showDefinition(watch);
   showChoice(watch.communities, shown);
-  showCommunity(watch, shown, drawing, Boolean(onShow));
-  showEvents(watch, events, shown?.seq, onShow);
+  showCommunity(watch, shown, drawing, !source.live);
+  showEvents(watch, events, seq, onShow);
+  byId("to-latest").hidden = seq === null || (!source.live && seq === events.at(-1).seq);
   // A seed's line goes on through the communities that it has been in, one after another.
-  const line = events.filter((event) =>
+  const line = unbrokenEnd(events).filter((event) =>
     event.community === shown?.community || (watch.communities.length < 2 && event.has_seed));
-  sizeChart.show(line.map((event) => ({ time: event.window_end, value: event.size })), now);
-  conductanceChart.show(line.map((event) => ({ time: event.window_end, value: event.scores.conductance ?? null })), now);
+  const series = (value) => line.map((event) => ({ time: event.window_end, value: value(event), marked: event.alert }));
+  sizeChart.show(series((event) => event.size), now);
+  conductanceChart.show(series((event) => event.scores.conductance ?? null), now);
 }
 
 function showDefinition({ id, seeds, algorithm, tracker, options }) {
@@ -50,7 +58,7 @@ function showCommunity(watch, shown, drawing, inReport) {
   const members = shown?.members ?? [];
   const unknown = inReport ? "No change in this run" : "Waiting for a worker";
   const headline = members.length ? counted(members.length, "member") : watch.pending ? unknown : "No community";
-  const when = shown?.window_end === undefined ? "" : ` at ${instant(shown.window_end)}`;
+  const when = shown?.window_end === undefined ? "" : ` at ${briefInstant(shown.window_end)}`;
   setText(byId("headline"), headline + when);
   byId("network").setAttribute("aria-label", `${headline}, drawn as a graph`);
   const subject = JSON.stringify([watch.id, watch.communities.length > 1 ? shown?.community : null]);
@@ -60,6 +68,7 @@ function showCommunity(watch, shown, drawing, inReport) {
     !drawing && "The worker is busy with its graph; the drawing will follow.",
     !members.length && watch.pending && !inReport && "It begins once a worker has closed a window.",
     !members.length && !watch.pending && "No seed is in a community at this time.",
+    !inReport && shown?.seq && "These are the members as of that change, with the edges that they have now.",
     shown?.truncated && "The search was cut short by max_size or its budget.",
     drawing?.truncated && "Some nodes or edges are not drawn.",
   ];

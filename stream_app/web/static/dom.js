@@ -30,6 +30,15 @@ function instant(milliseconds) {
   return Number.isNaN(date.getTime()) ? `${milliseconds} ms` : date.toISOString().slice(0, -5).replace("T", " ");
 }
 
+/** An instant without the parts of its time that are zero: daily windows show as dates. */
+const briefInstant = (milliseconds) => instant(milliseconds).replace(/ 00:00:00$|:00$/, "");
+
+/** Make these the children, moving as few as can be, since a node that is moved loses focus. */
+function placeChildren(parent, children) {
+  for (const child of [...parent.children]) if (!children.includes(child)) child.remove();
+  children.forEach((child, i) => child === parent.children[i] || parent.insertBefore(child, parent.children[i] ?? null));
+}
+
 const lastShown = new Map();
 
 /** Whether this part of the page was last drawn from other data. Redrawing it for nothing would lose focus. */

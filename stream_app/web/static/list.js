@@ -3,7 +3,7 @@
 const PAGE_SIZE = 25;
 const RATE_SPAN_MS = 10000;
 
-const linkTo = (id) => `#${new URLSearchParams({ watch: id })}`;
+const linkTo = (watch, seq = null) => `#${new URLSearchParams(seq === null ? { watch } : { watch, seq })}`;
 
 function watchItem(watch, selected) {
   const unknown = source.live ? "Not yet tracked" : "No change in this run";
@@ -13,13 +13,14 @@ function watchItem(watch, selected) {
     { href: linkTo(watch.id), title: legible(watch.id), "aria-current": watch.id === selected },
     nameTag(watch.id),
     html("span", { class: "muted" }, standing),
-    watch.last_change && html("span", { class: `pill ${watch.last_change}` }, watch.last_change),
+    watch.last_alert && html("span", { class: `pill ${watch.last_alert}`, title: "Its latest alert" }, watch.last_alert),
   );
   return html("li", {}, link);
 }
 
 function showList({ total, offset, watches }, search, selected) {
   const list = byId("watches");
+  byId("to-alerts").setAttribute("aria-current", selected === null);
   setText(byId("watch-count"), whole(total));
   setText(byId("no-watches"), search ? `No watch matches “${search}”.` : "None yet.");
   byId("no-watches").hidden = total > 0;
@@ -27,7 +28,7 @@ function showList({ total, offset, watches }, search, selected) {
   byId("previous").disabled = offset === 0;
   byId("next").disabled = offset + PAGE_SIZE >= total;
   setText(byId("range"), `${whole(offset + 1)}–${whole(offset + watches.length)}`);
-  if (!isNews("list", [watches.map((one) => [one.id, one.size, one.pending, one.last_change]), selected])) return;
+  if (!isNews("list", [watches.map((one) => [one.id, one.size, one.pending, one.last_alert]), selected])) return;
   const focused = list.contains(document.activeElement) ? document.activeElement.href : null;
   list.replaceChildren(...watches.map((watch) => watchItem(watch, selected)));
   [...list.querySelectorAll("a")].find((link) => link.href === focused)?.focus({ preventScroll: true });

@@ -5,12 +5,10 @@ const SETTLE_MS = 120; // An event and the state that it leads to arrive a momen
 
 const report = JSON.parse(byId("report").textContent);
 const source = report ? new ReportSource(report) : new LiveSource();
-const chosen = { search: "", offset: 0, watch: null, community: null, seq: null };
+const chosen = { search: "", offset: 0, watch: null, community: null, seq: null, alerts: ALERTS_AT_FIRST };
 let following = null;
 let wake = () => {};
 let outdated = false;
-
-const watchInAddress = () => new URLSearchParams(location.hash.slice(1)).get("watch");
 
 function refreshSoon() {
   outdated = true;
@@ -31,10 +29,18 @@ function follow() {
   }
 }
 
-function select(watch) {
-  history.replaceState(null, "", watch === null ? "#" : linkTo(watch));
-  choose({ watch, community: null, seq: null });
-  follow();
+/** With no watch, the latest alerts are shown. */
+function select(watch, seq = null) {
+  history.replaceState(null, "", watch === null ? "#" : linkTo(watch, seq));
+  const other = watch !== chosen.watch;
+  choose({ watch, community: other ? null : chosen.community, seq });
+  if (other) follow();
+}
+
+function selectFromAddress() {
+  const address = new URLSearchParams(location.hash.slice(1));
+  select(address.get("watch"), Number(address.get("seq")) || null);
+  window.scrollTo(0, 0);
 }
 
 async function refresh() {
@@ -45,15 +51,20 @@ async function refresh() {
   const page = await source.list(asked.search, asked.offset, PAGE_SIZE);
   if (overtaken()) return;
   if (asked.offset > 0 && !page.watches.length) return choose({ offset: Math.max(asked.offset - PAGE_SIZE, 0) });
-  if (asked.watch === null && page.watches.length) return select(page.watches[0].id);
   showSignIn(false);
   showStanding(status);
   showList(page, asked.search, asked.watch);
-  const view = asked.watch === null ? null : await source.view(asked.watch, asked).catch(nullIfMissing);
+  const view = await (asked.watch === null ? source.alerts(asked.alerts) : source.view(asked.watch, asked).catch(nullIfMissing));
   if (overtaken()) return;
-  if (view) showDetail(view, status.window_end, source.live ? null : (seq) => choose({ seq }));
-  else if (asked.watch !== null) showBlank("No such watch", `“${legible(asked.watch)}” has ended, or was never added.`);
+  if (!view) showBlank("No such watch", `“${legible(asked.watch)}” has ended, or was never added.`);
+  else if (asked.watch !== null) showDetail(view, status.window_end, showChange);
+  else if (page.total || asked.search) showAlerts(view);
   else showBlank("Nobody is watched yet", "Add a watch to see the community around someone, and how it changes.");
+}
+
+function showChange(seq) {
+  select(chosen.watch, seq);
+  byId("headline").scrollIntoView({ block: "nearest" }); // On a narrow screen the graph is far above the list.
 }
 
 function nullIfMissing(error) {
@@ -121,8 +132,13 @@ byId("sign-in").onsubmit = (event) => {
 byId("search").oninput = ({ target }) => choose({ search: target.value.trim(), offset: 0 });
 byId("previous").onclick = () => choose({ offset: Math.max(chosen.offset - PAGE_SIZE, 0) });
 byId("next").onclick = () => choose({ offset: chosen.offset + PAGE_SIZE });
-byId("community").onchange = ({ target }) => choose({ community: Number(target.value), seq: null });
-window.onhashchange = () => select(watchInAddress());
+byId("more-alerts").onclick = () => choose({ alerts: 2 * chosen.alerts });
+byId("to-latest").onclick = () => select(chosen.watch);
+byId("community").onchange = ({ target }) => {
+  choose({ community: Number(target.value) });
+  select(chosen.watch);
+};
+window.onhashchange = selectFromAddress;
 document.onvisibilitychange = () => {
   follow();
   refreshSoon();
@@ -134,5 +150,5 @@ document.onkeydown = (event) => {
 };
 
 document.body.classList.toggle("report", !source.live);
-select(watchInAddress());
+selectFromAddress();
 keepFresh();

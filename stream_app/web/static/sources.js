@@ -2,6 +2,7 @@
 
 const REQUEST_PATIENCE_MS = 30000;
 const RECONNECT_MS = 2000;
+const MOST_ALERTS = 500; // That a worker gives at once.
 
 class Refused extends Error {
   constructor(status, reason) {
@@ -28,18 +29,35 @@ class LiveSource {
   add = (watch) => this.#json("api/watches", { method: "POST", body: JSON.stringify(watch) });
   end = (id) => this.#fetch(this.#address(id), { method: "DELETE" });
 
-  async view(id, { community }) {
+  async alerts(wanted) {
+    const limit = Math.min(wanted + 1, MOST_ALERTS);
+    const { alerts } = await this.#json(`api/alerts?${new URLSearchParams({ limit })}`);
+    return { alerts: alerts.slice(0, wanted), more: alerts.length > wanted };
+  }
+
+  async view(id, { community, seq }) {
     const watch = await this.#json(this.#address(id));
     if (this.#recent.id !== id || (this.#recent.events.at(-1)?.seq ?? 0) !== watch.seq) {
-      this.#recent = { id, ...(await this.#json(this.#address(id, "/events"))) };
+      this.#recent = { id, events: await this.#events(id) };
     }
-    const shown = chooseCommunity(watch.communities, community);
-    const query = shown && shown.community === community ? { community } : {};
+    const { events } = this.#recent;
+    const change = events.find((event) => event.seq === seq);
+    const shown = change ?? chooseCommunity(watch.communities, community);
+    const query = change ? { seq } : shown && shown.community === community ? { community } : {};
     const drawing = await this.#json(this.#address(id, "/graph", query)).catch((error) => {
       if ([404, 429, 503].includes(error.status)) return null; // The rest is worth showing meanwhile.
       throw error;
     });
-    return { watch, events: this.#recent.events, shown, drawing };
+    return { watch, events, shown, drawing, seq: change?.seq ?? null };
+  }
+
+  /** Oldest first. A worker holds a watch's alerts for longer than its revisions. */
+  async #events(watch) {
+    const { events } = await this.#json(this.#address(watch, "/events"));
+    if (events[0]?.seq === 1) return events;
+    const { alerts } = await this.#json(`api/alerts?${new URLSearchParams({ watch })}`);
+    const older = alerts.filter((alert) => !events.length || alert.seq < events[0].seq);
+    return [...older.sort((a, b) => a.seq - b.seq), ...events];
   }
 
   /** Call back whenever the watch has an event. EventSource would do, but it cannot send a token. */
@@ -83,9 +101,16 @@ class ReportSource {
 
   status = async () => this.report;
 
+  async alerts(wanted) {
+    const changes = new Map(this.report.watches.map((entry) => [entry.watch.id, entry.changes]));
+    const alerts = this.report.alerts.slice(0, wanted)
+      .map(([id, seq]) => changes.get(id).find(({ event }) => event.seq === seq).event);
+    return { alerts, more: this.report.alerts.length > wanted, total: this.report.alert_count };
+  }
+
   async list(q, offset, limit) {
     const matches = this.report.watches
-      .map(({ watch, changes }) => ({ ...watch, last_change: changes.at(-1)?.event.type ?? null }))
+      .map(({ watch, changes }) => ({ ...watch, last_alert: changes.findLast(({ event }) => event.alert)?.event.type ?? null }))
       .filter((watch) => [watch.id, ...watch.seeds].some((name) => name.toLowerCase().includes(q.toLowerCase())));
     return { total: matches.length, offset, watches: matches.slice(offset, offset + limit) };
   }
@@ -96,12 +121,16 @@ class ReportSource {
     if (!entry) throw new Refused(404, "it is not in this report");
     const { watch, changes } = entry;
     const present = chooseCommunity(watch.communities, community);
-    const change =
-      changes.find(({ event }) => event.seq === seq) ??
-      changes.findLast(({ event }) => !present || event.community === present.community);
+    const asked = changes.find(({ event }) => event.seq === seq);
+    // Of some watches only the alerts are held, and the last of those may be out of date.
+    const latest = changes.at(-1)?.event.seq === watch.seq || !present
+      ? changes.findLast(({ event }) => !present || event.community === present.community)
+      : undefined;
+    const change = asked ?? latest;
     const nodes = (present?.members ?? watch.seeds).map((name) => (
       { name, seed: watch.seeds.includes(name), role: present ? "member" : "alone" }));
     const drawing = change?.drawing ?? { nodes, edges: [], truncated: present !== null };
-    return { watch, events: changes.map(({ event }) => event), shown: change?.event ?? present, drawing };
+    const events = changes.map(({ event }) => event);
+    return { watch, events, shown: change?.event ?? present, drawing, seq: asked ? seq : null };
   }
 }

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import itertools
 import random
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import urlsplit
 
@@ -22,7 +23,7 @@ from stream_app.web.options import HttpOptions
 from stream_app.web.queries import MOST_WAITING, Queries
 from stream_app.web.refusal import Refusal
 from stream_app.web.streams import MOST_STREAMS, MOST_UNSENT_BYTES
-from stream_app.wire.messages import Watch
+from stream_app.wire.messages import Watch, encode
 
 
 def test_a_noisy_watch_does_not_push_out_a_quiet_one():
@@ -51,6 +52,29 @@ def test_foreign_records_in_the_topics_are_passed_over():
     board.add_event("a", b'{"type": 7}')
     assert (board.detail("a").pending, board.detail("a").last_change) == (True, None)
     assert events_of(board.raw_events("a")) == []
+
+
+def test_a_board_holds_neither_a_trackers_memory_nor_anything_of_an_ended_watch():
+    board, names = Board(), [f"watch {number}" for number in range(1000)]
+    members = [f"user{number}" for number in range(30)]
+    community = {"community": 0, "has_seed": True, "members": members, "truncated": False, "scores": {"density": 0.5}}
+    state = {"seq": 1, "window_end": 0, "definition": {"seeds": ["user0"]}, "communities": [community]}
+    tracemalloc.start()
+    try:
+        for name in names:
+            board.put_state(name, encode(state | {"memory": {"past": "x" * 8000}}))
+        live = tracemalloc.get_traced_memory()[0]
+        board.define(names[0], resolve(Watch(id=names[0], seeds=["user0"])))
+        assert (board.detail(names[0]).size, board.detail(names[0]).pending) == (30, False)
+        for name in names:
+            board.add_event(name, encode({"type": "formed", "seq": 1, "window_end": 0, "members": members}))
+            board.add_event(name, encode({"type": "unwatched", "seq": 2, "window_end": 0, "left": members}))
+            board.put_state(name, encode(state | {"definition": None}))
+        board_only = tracemalloc.take_snapshot().filter_traces([tracemalloc.Filter(True, "*/web/*")])
+    finally:
+        tracemalloc.stop()
+    assert live < 1000 * len(names)
+    assert sum(one.size for one in board_only.statistics("filename")) < 50 * len(names)
 
 
 @contextlib.asynccontextmanager
@@ -127,7 +151,7 @@ def test_a_drawing_has_just_the_positive_edges_among_its_nodes_even_with_a_hub_u
         if chance.random() < 0.3:
             graph.insert(*pair, chance.choice([1, 2, -1]))
     graph.insert_many([0] * 999, range(1, 1000))
-    monkeypatch.setattr(drawing, "_MOST_TIES_READ", 500)
+    monkeypatch.setattr(drawing, "_MOST_EDGES_READ", 500)
     members, left = list(map(str, range(12))), ["20", "21", "gone"]
     picture = drawing.draw(graph, 0, ["3"], members, ["5"], left)
     wanted = {frozenset(pair) for *pair, weight in graph.edges() if weight > 0 and set(pair) <= {*members, *left}}

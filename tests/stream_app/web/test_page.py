@@ -47,8 +47,15 @@ def test_a_watch_added_in_the_page_is_seen_to_change_on_a_real_worker(rig, page)
     send_window(rig, 1, "insert", [(MARKUP, friend) for friend in friends])
     expect(page.locator("#network .label.joined")).to_have_text([MARKUP])
     expect(page.locator("#events > li").first).to_contain_text(f"{MARKUP} joined.")
-    expect(page.locator("#events > li").first).to_contain_text("0 → 5 ties inside")
+    expect(page.locator("#events > li").first).to_contain_text("0 → 5 edges inside")
+    page.get_by_role("link", name="Latest alerts").click()
+    expect(page.locator("#alerts a").first).to_contain_text(f"{MARKUP} joined.")
+    page.locator("#alerts a").first.click()
+    assert page.url == f"{url}#watch=ann&seq=2"
     send_window(rig, 2, "delete", [(MARKUP, friend) for friend in friends])
+    expect(page.locator("#events > li").first).to_contain_text(f"{MARKUP} left.")
+    expect(page.locator("#headline")).to_contain_text("6 members at ")  # The alert that was chosen stays drawn.
+    page.get_by_role("button", name="Show the latest").click()
     expect(page.locator("#network .label.left")).to_have_text(MARKUP)
     expect(page.locator("#size-chart")).to_have_attribute("aria-label", "5, 6, 5")
     assert page.locator("img").count() == 0

@@ -33,15 +33,17 @@ def test_a_report_shows_each_change_in_a_browser_with_nothing_else_loaded(tmp_pa
     requests = []
     page.on("request", lambda request: requests.append(request.url))
     page.goto(path.as_uri())
+    expect(page.locator("#alerts .pill").first).to_have_text("shrank")
+    page.locator("#alerts a").first.click()
     expect(page.locator("#events .pill")).to_have_text(["shrank", "grew", "formed"])
     expect(page.locator("#events > li").first).to_contain_text(f"{NAME} left.")
     expect(page.locator("#network .node.left")).to_have_count(1)
     expect(page.get_by_role("button", name="Add watch")).to_be_hidden()
 
     page.get_by_role("button", name="Show in the graph").nth(1).click()
-    expect(page.locator("#headline")).to_have_text("6 members at 1970-01-01 00:02:00")
+    expect(page.locator("#headline")).to_have_text("6 members at 1970-01-01 00:02")
     assert page.locator("#network path.joined").get_attribute("d").count("M") == 5  # Gone by the end of the file.
-    page.get_by_role("link", name="nobody").click()
+    page.locator("#watches").get_by_role("link", name="nobody").click()
     expect(page.locator("#headline")).to_have_text("No community")
     assert requests == [path.as_uri()]
 
