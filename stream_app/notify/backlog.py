@@ -26,7 +26,7 @@ class Alert:
 class Backlog:
     def __init__(self) -> None:
         self._in_order: OrderedDict[Alert, None] = OrderedDict()
-        self._offsets: defaultdict[int, OrderedDict[int, None]] = defaultdict(OrderedDict)
+        self._by_partition: defaultdict[int, OrderedDict[Alert, None]] = defaultdict(OrderedDict)
         self._bytes = 0
 
     @property
@@ -34,11 +34,11 @@ class Backlog:
         return self._bytes >= _MOST_BYTES
 
     def add(self, alert: Alert) -> None:
-        self._in_order[alert] = self._offsets[alert.partition][alert.offset] = None
+        self._in_order[alert] = self._by_partition[alert.partition][alert] = None
         self._bytes += len(alert.value)
 
     def remove(self, alert: Alert) -> None:
-        del self._in_order[alert], self._offsets[alert.partition][alert.offset]
+        del self._in_order[alert], self._by_partition[alert.partition][alert]
         self._bytes -= len(alert.value)
 
     def ready(self, now: float) -> Iterator[Alert]:
@@ -52,4 +52,4 @@ class Backlog:
 
     def committable(self, partition: int, position: int) -> int:
         """Return the offset before which all is delivered, in a partition that has been read up to `position`."""
-        return next(iter(self._offsets[partition]), position)
+        return next((alert.offset for alert in self._by_partition[partition]), position)
