@@ -1,5 +1,6 @@
 """The registry of detectors. A module is imported, and its kernels compiled, only when its detector is used."""
 
+from dataclasses import replace
 from importlib import import_module
 
 from lcdcore.errors import RequestError
@@ -48,6 +49,8 @@ def method_of(algorithm: str, options: Settings | None = None, max_size: int = D
     given = dict(options or {})
     if not chosen.expands and START.check(given.pop("start", None)) != "seed":
         raise RequestError(f"{algorithm} does not grow a community, so it cannot start from a clique")
-    settings = settle((*LIMITS, *([START] if chosen.expands else []), *chosen.options), given, algorithm)
+    max_size = MAX_SIZE.check(max_size)
+    own = [replace(one, high=max_size) if (algorithm, one.name) == ("auto", "size") else one for one in chosen.options]
+    settings = settle((*LIMITS, *([START] if chosen.expands else []), *own), given, algorithm)
     start = detector("clique") if settings.get("start") == "clique" else None
-    return Method(algorithm, chosen, settings, MAX_SIZE.check(max_size), start)
+    return Method(algorithm, chosen, settings, max_size, start)

@@ -1,33 +1,59 @@
-"""The order in which `auto` takes nodes.
+"""The order in which `auto` takes nodes: each new member votes for its neighbours, and the best supported comes next.
 
-A tie's *mass* is the square root of its weight, so that a few very heavy ties cannot drown the rest. Its *pull* is
-its mass times one more than its support. Both are whole numbers, so their sums do not depend on the order of rows.
+It resembles personalised PageRank with one push for each node. Sums along a row are made in integers, so they do not
+depend on the order of the row.
 
-The cells' own fields:
-    tally  the mass of its ties to members
-    value  the pull of all its ties, or 0 until that is needed
-    link   in the shell, the pull of its ties to members; for a member, the mass of its ties to earlier members
-    score  in the shell, its priority; for a member, the leak of the set that ends with it
+While it runs, the workspace's `members`, `place`, `inner`, `volume` and `cut` are kept up here, in the same pass over
+the row. The weighted fields are not, so `restart` must come before `add_member`.
 """
 
 import math
+from typing import NamedTuple
 
+from lcdcore.compiled.intrinsics import prefetch
 from lcdcore.compiled.jit import inlined, kernel
 from lcdcore.graph.adjacency import Adjacency, row, weight
-from lcdcore.search.heap import pop, push
-from lcdcore.search.workspace import Workspace, find_cell, spend
+from lcdcore.search.heap import pop, push, push_up
+from lcdcore.search.views import cell_view
+from lcdcore.search.workspace import Workspace, spend, visit
 
-# The bits of `mark`: in the earlier community; in a result already; in the result to be returned.
-FAVOURED, FOUND, KEPT = 1, 2, 4
+_shell = cell_view(
+    votes="tally",  # From its neighbours among the members.
+    triangle_strength="link",  # The sum over its edges of weight * (support + 1), or 0 until its row is read.
+    priority_per_vote="value",  # An upper bound until then.
+    flags="mark",
+)
 
-_UNIT_MASS = 2**11
-_MOST_MASS = 2**21  # Leaves room to add up squares.
-_HUB = 4  # A node with this many times the members' ties would be tied to them all even if it did not belong.
+# The bits of `flags`.
+FAVOURED = 1  # It was in the earlier community.
+KEPT = 2  # It is in the result.
+SETTLED = 4  # It belongs to a community that has been found.
+SIGNIFICANT = 8  # The members up to this one are better separated than chance would leave them.
+
+# Fixed-point units.
+_WEIGHT_ONE, _HEAVIEST = 2**11, 2**20  # The limit leaves room to add up squares.
+_SIMILARITY_ONE = 2**3
+_VOTE_ONE = 2**16
+RETURN_ONE = 2**24
+
+
+class Step(NamedTuple):
+    """What a new member adds to the sums that a sweep keeps. An edge's similarity is defined in `join`."""
+
+    similarity: int
+    """Of all its edges."""
+    inner_similarity: int
+    """Of its edges to earlier members."""
+    squared_similarity: int
+    shell_size: int
+    shell_volume: int
+    returns: int
+    """Over the cut edges, the chance that a walk which leaves by one comes straight back by another."""
 
 
 @kernel
-def heaviest_tie(g: Adjacency, w: Workspace) -> float:
-    """The largest weight at a member. Masses are relative to it, which takes the scale out of the weights."""
+def heaviest_edge(g: Adjacency, w: Workspace) -> float:
+    """The largest weight at a member. Weights are taken relative to it, so their scale does not matter."""
     heaviest = 0.0
     for place in range(w.state[0].size):
         for slot in row(g, w.cells[w.members[place]].node):
@@ -36,105 +62,124 @@ def heaviest_tie(g: Adjacency, w: Workspace) -> float:
 
 
 @inlined
-def _mass_of(amount: float, unit: float) -> int:
-    return max(1, int(min(math.sqrt(amount / unit) * _UNIT_MASS + 0.5, _MOST_MASS)))
+def _damped(amount: float, unit: float) -> int:
+    """The square root of a weight, so that a few very heavy edges cannot outweigh all the rest."""
+    return max(1, int(min(math.sqrt(amount / unit) * _WEIGHT_ONE + 0.5, _HEAVIEST)))
 
 
 @inlined
-def mass(g: Adjacency, slot: int, unit: float) -> int:
-    return _mass_of(weight(g, slot), unit) if len(g.weights) else _UNIT_MASS
-
-
-@kernel
-def full_pull(g: Adjacency, w: Workspace, place: int, unit: float) -> tuple[int, int]:
-    """With weights in the place of masses, the pull of all a member's ties and of those to earlier members."""
-    total = inward = 0
-    for slot in row(g, w.cells[w.members[place]].node):
-        tie = mass(g, slot, unit)
-        pull = (1 + (tie * tie - 1) // _UNIT_MASS) * (g.support[slot] + 1)
-        total += pull
-        inward += pull * (0 <= w.cells[find_cell(w, g.neighbor[slot])].place < place)
-    return total, inward
+def _damped_weight(g: Adjacency, slot: int, unit: float) -> int:
+    return _damped(weight(g, slot), unit) if len(g.weights) else _WEIGHT_ONE
 
 
 @inlined
-def _favour(w: Workspace, index: int) -> float:
-    return 2.0 if w.cells[index].mark & FAVOURED else 1.0
+def _set_priority_per_vote(w: Workspace, index: int, triangle_strength: int) -> None:
+    """Divide by the strength to the power 5/8: a power of 1 would favour leaves, and 1/2 hubs."""
+    root = math.sqrt(triangle_strength)
+    favour = 2.0 if _shell(w, index).flags & FAVOURED else 1.0
+    _shell(w, index).priority_per_vote = favour / (root * math.sqrt(math.sqrt(root)))
 
 
 @inlined
-def _least_pull(g: Adjacency, w: Workspace, index: int, unit: float) -> int:
-    """A lower bound on the pull of all of a shell node's ties, which needs no look at its row."""
+def _least_strength(g: Adjacency, w: Workspace, index: int, unit: float) -> int:
+    """A lower bound on a node's triangle strength that needs no look at its row."""
     cell = w.cells[index]
     if len(g.weights) == 0:
-        return int(cell.link + (cell.degree - cell.inner) * _UNIT_MASS)
+        return int(cell.degree * _WEIGHT_ONE)
     if g.nodes[cell.node].weighted == 0:
-        return int(cell.link + (cell.degree - cell.inner) * _mass_of(1.0, unit))
-    return int(max(cell.link, _mass_of(cell.strength, unit) // 2))
+        return int(cell.degree * _damped(1.0, unit))
+    return (_damped(cell.strength, unit) + 1) // 2
 
 
 @inlined
-def _enqueue(g: Adjacency, w: Workspace, index: int, unit: float) -> None:
-    """Queue by pull to the members over all pull to the power 3/4: a power of 1 favours leaves, and 1/2 hubs."""
-    cell = w.cells[index]
-    root = math.sqrt(cell.value or float(_least_pull(g, w, index, unit)))
-    cell.score = _favour(w, index) * cell.link / (root * math.sqrt(root))
-    push(w, index)
+def _returns(inner: int, degree: int) -> int:
+    """What each ordered pair of a shell node's edges to members adds to `Step.returns`."""
+    return int(RETURN_ONE / (degree - 1)) if inner and degree > 1 else 0
+
+
+@inlined
+def _vote(w: Workspace, index: int, seeds: int) -> float:
+    """A seed has one vote. Others have less the later they come, and the less of the possible support they got."""
+    cell, rank = _shell(w, index), (w.state[0].size + 1) / seeds
+    if rank <= 1:
+        return float(_VOTE_ONE)
+    share = cell.votes / _VOTE_ONE * math.sqrt(cell.degree) / cell.triangle_strength
+    return _VOTE_ONE * math.sqrt(share / math.sqrt(rank))
 
 
 @kernel
-def spread(g: Adjacency, w: Workspace, place: int, unit: float) -> tuple[int, int]:
-    """Pass a new member's ties on to its neighbours. Return the pull and squared mass of those to earlier members."""
-    member = w.cells[w.members[place]]
-    total = inward = inward_mass = squares = 0
+def join(g: Adjacency, w: Workspace, index: int, seeds: int, unit: float) -> Step:
+    """Make a cell the next member, and pass its vote on to its neighbours.
+
+    An edge's similarity is its damped weight times the root of (support + 1) / (the lower degree of its ends).
+    """
+    state, member, vote = w.state[0], _shell(w, index), _vote(w, index, seeds)
+    member.place, w.members[state.size] = state.size, index
+    state.size += 1
+    state.volume += member.degree
+    state.cut += member.degree - 2 * member.inner
+    shell_size = -1 if member.inner else 0
+    shell_volume = shell_size * member.degree
+    returns = -member.inner * (member.inner - 1) * _returns(member.inner, member.degree)
+    total = inward = squares = 0
     for slot in row(g, member.node):
-        index = find_cell(w, g.neighbor[slot])
-        other, tie = w.cells[index], mass(g, slot, unit)
-        pull = tie * (g.support[slot] + 1)
-        total += pull
-        other.tally += tie
-        if other.place < 0:
-            other.link += pull
-            _enqueue(g, w, index, unit)
-        elif other.place < place:
-            inward, inward_mass, squares = inward + pull, inward_mass + tie, squares + tie * tie
-    member.value, member.link = total, inward_mass
-    return inward, squares
+        prefetch(g.nodes, g.neighbor[slot])
+        prefetch(w.cell_of, g.neighbor[slot])
+    for slot in row(g, member.node):
+        neighbor = visit(g, w, g.neighbor[slot])
+        other, triangles = _shell(w, neighbor), g.support[slot] + 1.0
+        share = _damped_weight(g, slot, unit) / math.sqrt(min(member.degree, other.degree))
+        similarity = 1 + int(_SIMILARITY_ONE * share * math.sqrt(triangles))
+        total += similarity
+        squares += similarity * similarity
+        if other.place >= 0:
+            inward += similarity
+            continue
+        if other.inner == 0:
+            shell_size, shell_volume = shell_size + 1, shell_volume + other.degree
+            _set_priority_per_vote(w, neighbor, _least_strength(g, w, neighbor, unit))
+        returns += 2 * other.inner * _returns(other.inner, other.degree)
+        other.inner += 1
+        other.votes += 1 + int(vote * share * triangles)
+        other.score = other.votes * other.priority_per_vote
+        push_up(w, neighbor)
+    return Step(total, inward, squares, shell_size, shell_volume, returns)
 
 
 @kernel
-def next_in_clique(g: Adjacency, w: Workspace) -> int:
-    """The best of the nodes that are tied to every member, are no hub and are in no result yet, or -1."""
-    size, hub_degree = w.state[0].size, _HUB * w.state[0].volume
-    best, best_score = -1, 0.0
-    for slot in row(g, w.cells[w.members[size - 1]].node):
-        index = find_cell(w, g.neighbor[slot])
-        cell = w.cells[index]
-        if cell.inner == size and cell.degree <= hub_degree and not cell.mark & FOUND:
-            score = _favour(w, index) * cell.link / math.sqrt(cell.degree)
-            if score > best_score or (score == best_score and cell.hash < w.cells[best].hash):
-                best, best_score = index, score
-    return best
-
-
-@kernel
-def next_in_shell(g: Adjacency, w: Workspace, unit: float) -> int:
-    """The shell node of highest priority, or -1 if there is none or the budget is spent.
+def next_node(g: Adjacency, w: Workspace, unit: float) -> int:
+    """The shell node of highest priority, or -1 if the budget is spent. The shell must not be empty.
 
     A node's row is read only once its bound has brought it to the front, so a hub nearby costs nothing.
     """
-    while w.state[0].heap_size:
-        index = pop(w)
-        cell = w.cells[index]
-        if cell.place >= 0:
-            continue
-        if cell.value:
-            return index
-        if not spend(w, cell.degree):
-            break
-        total = 0
-        for slot in row(g, cell.node):
-            total += mass(g, slot, unit) * (g.support[slot] + 1)
-        cell.value = total
-        _enqueue(g, w, index, unit)
-    return -1
+    while True:
+        index = w.heap[0].cell
+        cell = _shell(w, index)
+        if cell.place >= 0:  # A seed, which an earlier seed voted for.
+            pop(w)
+        elif not spend(w, cell.degree + 1):
+            return -1
+        elif cell.triangle_strength:
+            return pop(w)
+        else:
+            total = 0
+            for slot in row(g, cell.node):
+                total += _damped_weight(g, slot, unit) * (g.support[slot] + 1)
+            cell.triangle_strength = total
+            _set_priority_per_vote(w, index, total)
+            cell.score = cell.votes * cell.priority_per_vote
+            push(w, index)
+
+
+@kernel
+def restart(w: Workspace) -> None:
+    """Leave the workspace with no members. The cells stay, as the record of what was read."""
+    state = w.state[0]
+    for index in range(state.cells):
+        cell = _shell(w, index)
+        cell.place = cell.heap_place = -1
+        cell.inner = cell.votes = cell.triangle_strength = 0
+        cell.inner_weight = 0.0
+    state.work += state.cells
+    state.size = state.heap_size = state.volume = state.cut = 0
+    state.volume_weight = state.cut_weight = 0.0

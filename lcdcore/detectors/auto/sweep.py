@@ -1,181 +1,154 @@
-"""Where `auto` stops: it takes nodes in order until it has seen past a boundary, then goes back to it.
+"""Where `auto` draws the boundary: it takes nodes in order, rates each prefix of them, and chooses one.
 
-A set's *leak* is the pull of the ties that leave it over the pull that stays inside, counted from both ends.
+A prefix is rated by its normalised cut, cut / volume + cut / (the volume of the rest). The rest of the graph is not
+read, so the second term is estimated from the shell. `separation` is 1 less the normalised cut: 0 for a set drawn at
+random, and 1 for one with no edge out.
 """
 
 import math
+from typing import Any
 
 from lcdcore.compiled.arrays import as_int64
 from lcdcore.compiled.jit import inlined, kernel
-from lcdcore.detectors.auto.order import full_pull, next_in_clique, next_in_shell, spread
+from lcdcore.detectors.auto.order import RETURN_ONE, SIGNIFICANT, join, next_node
 from lcdcore.graph.adjacency import Adjacency
-from lcdcore.search.workspace import Workspace, add_member, remove_member
+from lcdcore.search.views import cell_view
+from lcdcore.search.workspace import Workspace
 
-_CLEAR_RISE = 4.0  # A leak this many times the lowest so far confirms that one as a boundary.
-_STRANGER = 0.2  # A node's share of pull inside, over that of the members together.
-_SMALL = 16  # In a smaller set, even a true member may have few ties inside.
-_GRACE = 48  # Members to try beyond twice the last progress: a large community takes a while to show.
-_DENSE = 0.4  # The share of all pairs that are tied.
-_WORTH_CUTTING = 0.5  # The normalised cut below which a whole component is divided. By chance it is 1.
-_NEAR_TIE = 0.95  # Of three equal parts, one cuts as well as two. The smaller set is meant.
-_LN2 = math.log(2)
+# A member's cell describes the prefix that ends with it.
+_member = cell_view(normalised_cut="score", merit="value", volume="tally", inner_ends="link", flags="mark")
 
-
-@inlined
-def _x_log_x(x: float) -> float:
-    return x * math.log(x) if x > 0 else 0.0
-
-
-@inlined
-def _log_choose(n: int, k: int) -> float:
-    return math.lgamma(n + 1.0) - math.lgamma(k + 1.0) - math.lgamma(n - k + 1.0)
+LEVEL_RATIO = 1.5  # A level has a lower normalised cut than any prefix up to this many times its size.
+_CIRCLE = 32  # The most members of a close circle.
+_LOOK_AHEAD = 32  # Members to try beyond that ratio, for each edge that a member has inside.
+_RISE, _RISE_EDGES = 1.2, 8  # A boundary is behind once the cut is this many times as high, with this many edges more.
+_DOUBTED_EDGES = 3  # A sparse set is rated as if this many of its edges might be accidents.
+_CHANCE = 1.5  # About the separation of the best halves of a random graph, in standard deviations.
+_ALWAYS_SIGNIFICANT = 0.55  # In a tree, chance would explain any separation.
+_PLAIN = 8  # A separation this many times chance needs no rise to confirm it.
+_MOST = 0.8  # Of a component.
+_OFF_SIZE = 0.08  # The merit lost at half or twice the wanted size.
 
 
 @inlined
-def _leak(w: Workspace, size: int) -> float:
-    return float(w.cells[w.members[size - 1]].score)
+def _prefix(w: Workspace, size: int) -> Any:
+    return _member(w, w.members[size - 1])
 
 
 @inlined
-def _stands_alone(w: Workspace, k: int, share: float) -> bool:
-    """Whether the first `k` members, with this share of the mass inside, could be a community and not just a part.
+def _merit(separation: float, size: int, inner_ends: int, wanted: int) -> float:
+    """Separation over the eighth root of the size, so that a larger set must be clearly better."""
+    if wanted:
+        octaves = math.log2(size / wanted)
+        separation *= (abs(octaves) <= 1) / (1 + _OFF_SIZE * octaves * octaves)
+    elif size < 3:
+        return 0.0
+    sparsity = 1 - inner_ends / max(size * (size - 1), 1)
+    confidence = inner_ends / max(inner_ends + 2 * _DOUBTED_EDGES * sparsity, 1)
+    return separation * confidence / math.sqrt(math.sqrt(math.sqrt(size)))
 
-    In a large community even a slight grain is significant. So they must be densely tied, or the
-    leak must since have fallen more slowly than the root of the size.
+
+@inlined
+def _chance(size: int, shell_size: int, conductance: float, concentration: float) -> float:
+    """The separation that noise alone could give.
+
+    `concentration` is the sum of the squares of a typical member's edge shares. What is left of it after fitting one
+    rate inside and one towards the shell is the variance of the noise.
     """
-    state = w.state[0]
-    dense = share * (state.volume - state.cut) >= _DENSE * k * (k - 1)
-    return bool(dense or _leak(w, k) <= _leak(w, state.size) * math.sqrt(state.size / k))
-
-
-@kernel
-def _significant_split(w: Workspace, start: int, ends: float, ties: float) -> int:
-    """The size of the first block in the best division of the members into earlier and later ones, or 0.
-
-    A division counts if a degree-corrected block model with these two blocks gains more log-likelihood, on the ties
-    among the members, than it takes to name the blocks and one more rate. `ends` is twice the mass of those ties,
-    and `ties` their effective number.
-    """
-    size = w.state[0].size
-    rate_cost = math.log(ties)
-    best, best_saving = 0, 0.0
-    first_ends = first_inside = 0.0
-    for k in range(1, size - 1):
-        first_ends += w.cells[w.members[k - 1]].tally
-        first_inside += 2 * w.cells[w.members[k - 1]].link
-        first, across = first_ends / ends, (first_ends - first_inside) / ends
-        by_chance = first * (1 - first)
-        if k < max(start, 3) or across >= by_chance:
-            continue
-        # Chi-squared bounds the gain from above, which spares nearly all the logarithms.
-        if ties * (1 - across / by_chance) ** 2 - min(k, size - k) * _LN2 - rate_cost <= best_saving:
-            continue
-        if not _stands_alone(w, k, first_inside / ends):
-            continue
-        blocks = _x_log_x(first - across) + 2 * _x_log_x(across) + _x_log_x(1 - first - across)
-        information = blocks - 2 * (_x_log_x(first) + _x_log_x(1 - first))
-        saving = ties * information - _log_choose(size, k) - rate_cost
-        if saving > best_saving:
-            best, best_saving = k, saving
-    return best
+    explained = (1 - conductance) ** 2 / max(size - 1, 1) + conductance**2 / shell_size
+    return min(_CHANCE * math.sqrt(max(concentration - explained, 1e-6)), _ALWAYS_SIGNIFICANT)
 
 
 @inlined
-def _charged(leak: float, size: int) -> float:
-    """Any set leaks a little less as it grows. Only a fall faster than the fourth root of the size is progress."""
-    return leak * math.sqrt(math.sqrt(size))
+def _has_risen(w: Workspace, best: int, shell_size: int) -> bool:
+    """Whether the normalised cut has risen clearly since `best`. A thin shell gives a poor estimate, and needs more."""
+    size, lowest = w.state[0].size, _prefix(w, best)
+    bar = max(_RISE, size / shell_size) * (lowest.normalised_cut + 2 * _RISE_EDGES / lowest.inner_ends)
+    return bool(_prefix(w, size).normalised_cut > bar)
 
 
 @kernel
-def _tightest(w: Workspace, start: int, end: int) -> int:
-    """The size from `start` to `end` with the lowest leak."""
-    best = start
-    for size in range(start + 1, end + 1):
-        if _leak(w, size) < _leak(w, best):
-            best = size
-    return best
-
-
-@kernel
-def _divide_component(g: Adjacency, w: Workspace, start: int, unit: float) -> int:
-    """The size with the lowest normalised cut, when the members are a whole component: all, if none is low.
-
-    No test has told its parts apart, so the weights are the last evidence and count in full.
-    """
-    best, bar = as_int64(w.state[0].size), _WORTH_CUTTING
-    whole = volume = inside = 0.0
-    for place in range(w.state[0].size):
-        whole += full_pull(g, w, place, unit)[0]
-    for size in range(1, w.state[0].size):
-        total, inward = full_pull(g, w, size - 1, unit)
-        volume, inside = volume + total, inside + 2 * inward
-        cut = (volume - inside) * whole / (volume * (whole - volume))
-        if size >= start and cut < bar:
-            best, bar = size, _NEAR_TIE * cut
-    return best
-
-
-@inlined
-def _is_cave(w: Workspace) -> bool:
-    """Whether the members are a clique with at most one tie each to the rest: too small to test, but plain to see."""
+def _grow(g: Adjacency, w: Workspace, seeds: int, unit: float, wanted: int) -> None:
+    """Add members, from the first `seeds` entries of `members` on, until no better prefix is in sight."""
     state = w.state[0]
-    return bool(3 <= state.size >= state.cut and state.volume - state.cut == state.size * (state.size - 1))
-
-
-@inlined
-def _is_stranger(w: Workspace, index: int, cohesion: float) -> bool:
-    """Whether the best of the shell is so loosely tied that there is no need to look further."""
-    return bool(w.state[0].size >= _SMALL and w.cells[index].link < _STRANGER * cohesion * w.cells[index].value)
-
-
-@kernel
-def _find_boundary(g: Adjacency, w: Workspace, unit: float, max_size: int) -> int:
-    """Add members until a boundary is known. Return how many of them lie within it."""
-    state = w.state[0]
-    start = promising = next_test = as_int64(state.size)
-    volume = inside = ends = squares = 0.0
-    lowest = lowest_charged = math.inf
-    size, in_clique, cave = as_int64(0), True, False
+    limit = min(2 * wanted, state.max_size) if wanted else LEVEL_RATIO * state.max_size + _CIRCLE
+    volume = inside = squares = 0.0
+    shell_size = shell_volume = returns = 0
+    best, best_merit, best_chance = seeds, 0.0, 1.0
     while True:
-        inward, inward_squares = spread(g, w, size, unit)
-        member = w.cells[w.members[size]]
-        volume, inside = volume + member.value, inside + 2 * inward
-        ends, squares = ends + 2 * member.link, squares + inward_squares
-        member.score = leak = (volume - inside) / inside if inside else math.inf
-        size += 1
-        if size < start:
+        index = as_int64(w.members[state.size]) if state.size < seeds else next_node(g, w, unit)
+        if index < 0:
+            return
+        step = join(g, w, index, seeds, unit)
+        volume, inside = volume + step.similarity, inside + 2 * step.inner_similarity
+        squares, returns = squares + step.squared_similarity, returns + step.returns
+        shell_size, shell_volume = shell_size + step.shell_size, shell_volume + step.shell_volume
+        size, prefix = state.size, _member(w, index)
+        prefix.volume, prefix.inner_ends = state.volume, state.volume - state.cut
+        prefix.flags &= ~SIGNIFICANT
+        prefix.merit = 0.0
+        if size < seeds:
             continue
-        if ends and (size >= next_test or state.cut == 0):
-            next_test = size + size // 8
-            first_block = _significant_split(w, start, ends, ends * ends / (4 * squares))
-            if first_block:
-                return _tightest(w, start, first_block)
-        if leak > (lowest if cave else _CLEAR_RISE * lowest):
-            return _tightest(w, start, size)
         if state.cut == 0:
-            return _divide_component(g, w, start, unit)
-        lowest, cave = min(lowest, leak), cave or _is_cave(w)
-        if _charged(leak, size) < lowest_charged:
-            lowest_charged, promising = _charged(leak, size), size
-        if size >= 2 * min(promising, max_size) + _GRACE:
-            return promising
-        following = next_in_clique(g, w) if in_clique else -1
-        if following < 0:
-            in_clique, following = False, next_in_shell(g, w, unit)
-            if following >= 0 and leak == lowest and _is_stranger(w, following, inside / volume):
-                return size
-        if following < 0 or not add_member(g, w, following):
-            return _tightest(w, start, size)
+            return
+        # Two estimates of cut / (the volume of the rest): by walks that come back, and as if the shell were all of it.
+        conductance = 1 - inside / volume
+        prefix.normalised_cut = conductance + max(returns / RETURN_ONE / state.cut, state.cut / shell_volume)
+        separation = 1 - prefix.normalised_cut
+        chance = _chance(size, shell_size, conductance, size * squares / (volume * volume))
+        prefix.flags |= SIGNIFICANT * (separation > chance)
+        if wanted or size <= _CIRCLE or separation > chance:
+            prefix.merit = _merit(separation, size, prefix.inner_ends, wanted)
+        if size >= limit:
+            return
+        if wanted:
+            continue
+        if prefix.merit > best_merit:
+            best, best_merit, best_chance = size, prefix.merit, chance
+        lead = (1 - _prefix(w, best).normalised_cut) / best_chance if best_merit else 0.0
+        if lead > _PLAIN and prefix.normalised_cut > _prefix(w, best).normalised_cut:
+            return
+        if lead > 1 and _has_risen(w, best, shell_size):
+            return
+        leads_on = shell_volume > state.cut  # If not, the shell is all that is left of the component.
+        if leads_on and size >= LEVEL_RATIO * best + _LOOK_AHEAD * max(prefix.inner_ends / size, 1):
+            return
+
+
+@inlined
+def _is_level(w: Workspace, size: int, last: int) -> bool:
+    for later in range(size + 1, min(int(LEVEL_RATIO * size), last) + 1):
+        if _prefix(w, later).normalised_cut < _prefix(w, size).normalised_cut:
+            return False
+    return bool(_prefix(w, size).flags & SIGNIFICANT)
 
 
 @kernel
-def shrink(g: Adjacency, w: Workspace, size: int) -> None:
-    """Keep the first `size` members."""
-    while w.state[0].size > size:
-        remove_member(g, w, as_int64(w.members[w.state[0].size - 1]))
+def _choose(w: Workspace, seeds: int, wanted: int) -> int:
+    """The size of the prefix of highest merit. One larger than a close circle must be a level, unless it is wanted."""
+    state = w.state[0]
+    is_component = state.cut == 0
+    last = state.size - is_component
+    best, best_merit, has_parts = max(seeds, min(state.size, wanted or _CIRCLE)), 0.0, False
+    for size in range(seeds, last + 1):
+        prefix = _prefix(w, size)
+        is_most = is_component and not wanted and prefix.volume > _MOST * state.volume
+        if is_most and has_parts:
+            break
+        if prefix.merit > best_merit and (wanted or (size <= _CIRCLE and not is_most) or _is_level(w, size, last)):
+            best, best_merit = size, prefix.merit
+        has_parts |= prefix.merit > 0 and prefix.flags & SIGNIFICANT != 0 and (not is_most or best == size)
+    if is_component and (not has_parts or wanted >= _MOST * state.size):
+        return int(state.size)
+    return best
 
 
-@kernel
-def sweep(g: Adjacency, w: Workspace, unit: float, max_size: int) -> None:
-    """Grow the members into a community. It may be over `max_size`, which only limits the look ahead."""
-    shrink(g, w, _find_boundary(g, w, unit, max_size))
+@inlined
+def sweep(g: Adjacency, w: Workspace, seeds: int, unit: float, wanted: int) -> tuple[int, int]:
+    """Return how many of the members that this adds are the community, and twice the edges among them.
+
+    The workspace has no members, and the seeds are the first entries of `members`. The size may be over `max_size`.
+    """
+    _grow(g, w, seeds, unit, wanted)
+    size = _choose(w, seeds, wanted)
+    return size, _prefix(w, size).inner_ends
