@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench broker schemas
+.PHONY: demo test lint bench wheel broker schemas
 
 demo: .venv/.run
 	$(BIN)/lcdstream demo
@@ -17,6 +17,9 @@ lint: .venv/.dev
 
 bench: .venv/.dev
 	$(BIN)/python -m benchmarks $(ARGS)
+
+wheel: .venv/.run
+	$(BIN)/python -m deploy.build_wheel $(if $(LEVEL),--level $(LEVEL))
 
 broker:
 	$(PYTHON) deploy/broker.py

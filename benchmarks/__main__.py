@@ -5,7 +5,18 @@ import platform
 import subprocess
 import sys
 
-NAMES = ("ingest", "detectors", "accuracy", "alerts", "closes", "firehose", "latency", "capacity", "monitor")
+NAMES = (
+    "ingest",
+    "detectors",
+    "accuracy",
+    "alerts",
+    "closes",
+    "firehose",
+    "latency",
+    "capacity",
+    "first_run",
+    "monitor",
+)
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"no benchmark is called {' or '.join(unknown)}; choose from {', '.join(NAMES)}")

@@ -91,7 +91,7 @@ def _ingest(engine: Engine, events: EventBatch, store: Store) -> None:
 
 
 def _story() -> Iterator[EventBatch]:
-    """Groups that trade members. Weights and negative ties begin halfway, since some kernels serve only those."""
+    """Groups that trade members. Weights and negative edges begin halfway, since some kernels serve only those."""
     chance = random.Random(0)
     groups = [[f"n{number}" for number in range(group, _GROUPS * _GROUP_SIZE, _GROUPS)] for group in range(_GROUPS)]
     for window in range(_WINDOWS):
@@ -107,7 +107,7 @@ def _story() -> Iterator[EventBatch]:
             weight = chance.choice((-1, 1)) if weighted else 1
             events.append(Event(INSERT, chance.choice(one), chance.choice(other), time, weight))
         events += [Event(INSERT, group[0], f"leaf{group[0]}", time) for group in groups]
-        # Strangers who come and go make the graph grow its arrays, and compact them.
+        # Nodes that last for one window make the graph grow its arrays, and compact them.
         events += [Event(INSERT, f"stranger {window} {one}", f"host {window} {one % 9}", time) for one in range(_CROWD)]
         yield EventBatch.of(events)
 

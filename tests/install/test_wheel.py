@@ -1,13 +1,15 @@
-"""The manual's commands and programs, run as written against the wheel in a clean environment."""
+"""The wheel, in a clean environment: its first runs compile nothing, and the manual's commands run as written."""
 
-import os
+import json
 import re
+import signal
 import subprocess
-import sys
 
 import pytest
 
+from deploy.build_wheel import build
 from harness.datasets import ROOT
+from harness.installation import Installation
 from tests.install import transcripts
 from tests.stream_app.kafka.broker import own_broker  # noqa: F401
 
@@ -18,26 +20,44 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.DOTALL | re.MULTILINE)
 
 
-class Shell:
-    """A folder outside the checkout, with only the installed wheel on its path."""
-
-    def __init__(self, folder):
-        self.folder = folder
-        kept = {name: value for name, value in os.environ.items() if not name.startswith(("PYTHON", "LCDSTREAM"))}
-        path = f"{folder / 'env' / 'bin'}{os.pathsep}{os.environ['PATH']}"
-        self.environment = kept | {"PATH": path, "LCDSTREAM_HTTP": "127.0.0.1:0"}
-
-    def run(self, *command):
-        done = subprocess.run(command, capture_output=True, text=True, cwd=self.folder, env=self.environment)
-        assert done.returncode == 0, done.stderr
-        return done
-
-
-def check_demo(shell):
+def check_default_path(shell):
+    """None of these inputs is one that the wheel's build has seen."""
     first = shell.run("lcdstream", "demo")
-    assert re.search(r"\w+ joined \w+'s community", first.stdout)
-    assert first.stderr.count("compiling kernels") == 1
-    again = shell.run("lcdstream", "demo")
+    assert re.search(r"\w+ joined \w+'s community", first.stdout) and "compiling" not in first.stderr
+    shell.run("lcdstream", "generate", "made", "--nodes", 2000, "--windows", 4, "--change", "merge-split")
+    events = map(json.loads, (shell.folder / "made/edges.jsonl").read_text().splitlines())
+    rows = [f"{one['src']};{one['dst']};{one['ts']};{one['ts'] % 7 - 1 or 2},5\n" for one in events]
+    (shell.folder / "weighted.csv").write_text("".join(["src;dst;time;weight\n", *rows]))
+    inputs = [("7", ["made/edges.jsonl"], "2m"), ("7", ["weighted.csv", "--time-unit", "ms"], "2m")]
+    inputs += [("ann", [ROOT / "examples/office.csv", "--window", "1d"], "7d")]
+    for seed, reading, ttl in inputs:
+        for settings in ([], ["--edge-ttl", ttl, "--report", "out.html"]):
+            assert '"formed"' in shell.run("lcdstream", "replay", *reading, "--watch", seed, *settings).stdout
+    for path in ("made/edges.jsonl", "weighted.csv"):
+        assert json.loads(shell.run("lcdstream", "detect", path, "--seed", 7).stdout)["size"] > 1
+
+
+def check_worker(shell, bootstrap):
+    kafka = ["--bootstrap", bootstrap, "--topic-prefix", "first"]
+    shell.run("lcdstream", "watch", "add", 7, *kafka)
+    shell.run("lcdstream", "produce", "made/edges.jsonl", *kafka)
+    settings = {"cwd": shell.folder, "env": shell.environment, "stdout": subprocess.PIPE}
+    with (
+        subprocess.Popen(["lcdstream", "serve", "--state", "first", "--edge-ttl", "2m", *kafka], **settings) as worker,
+        subprocess.Popen(["lcdstream", "tail", *kafka], **settings) as follower,
+    ):
+        try:
+            assert json.loads(follower.stdout.readline())["type"] == "formed"
+        finally:
+            follower.terminate()
+            worker.send_signal(signal.SIGTERM)
+    assert worker.returncode == 0
+
+
+def check_other_kernels_are_compiled(shell):
+    command = ["lcdstream", "detect", "weighted.csv", "--seed", 7, "--algorithm", "tce"]
+    first, again = shell.run(*command), shell.run(*command)
+    assert first.stderr.count("compiling kernels") == 1 and shell.compiled_here()
     assert (again.stdout, "compiling" in again.stderr) == (first.stdout, False)
 
 
@@ -50,12 +70,13 @@ def check_manual(shell, bootstrap):
         assert transcripts.rerun(page, shell.environment, bootstrap) == page.read_text(), page.name
 
 
-def test_the_wheel_does_what_the_docs_say(tmp_path, own_broker):  # noqa: F811
-    shell = Shell(tmp_path)
-    shell.run(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", "dist", str(ROOT))
-    shell.run(sys.executable, "-m", "venv", "env")
-    shell.run("pip", "install", *map(str, tmp_path.glob("dist/*.whl")))
+def test_the_wheel_compiles_nothing_and_does_what_the_docs_say(tmp_path, own_broker):  # noqa: F811
+    shell = Installation(tmp_path, build(tmp_path / "dist"))
     assert shell.run("python", "-c", "import lcdcore; print(lcdcore.__file__)").stdout.startswith(str(tmp_path))
 
-    check_demo(shell)
-    check_manual(shell, own_broker().bootstrap)
+    bootstrap = own_broker().bootstrap
+    check_default_path(shell)
+    check_worker(shell, bootstrap)
+    assert shell.compiled_here() == []
+    check_other_kernels_are_compiled(shell)
+    check_manual(shell, bootstrap)

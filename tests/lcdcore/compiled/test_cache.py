@@ -1,5 +1,6 @@
 """What is compiled again, and what is not. Each run is a process of its own, on a copy of `lcdcore.compiled`."""
 
+import json
 import logging
 import os
 import shutil
@@ -8,10 +9,12 @@ import sys
 
 import pytest
 
+from deploy.build_wheel import DEFAULT_LEVEL, add_kernels, compiler_settings
 from harness.datasets import ROOT
 from lcdcore.compiled.cache import SUFFIX
 from lcdcore.compiled.jit import inlined
 from lcdcore.compiled.progress import Progress
+from lcdcore.compiled.targets import MANIFEST, prebuilt_target, target_for
 
 CALLEE = """
 from lcdcore.compiled.jit import kernel
@@ -56,6 +59,23 @@ def test_a_kernel_is_compiled_again_only_if_a_callee_changes_or_its_file_is_dama
     [saved] = package.rglob(f"*{SUFFIX}")  # The callee has no machine code of its own.
     saved.write_bytes(saved.read_bytes()[:-100])
     assert run(package) == (241, True)
+
+
+def test_a_wheels_kernel_is_used_unless_another_processor_is_asked_for_or_its_source_has_changed(package, tmp_path):
+    assert run(package, **compiler_settings(DEFAULT_LEVEL, tmp_path / "cache")) == (25, True)
+    assert add_kernels(tmp_path / "cache", tmp_path, DEFAULT_LEVEL) == 1
+    assert run(package) == (25, False)
+    assert run(package, NUMBA_CPU_NAME="generic") == (25, DEFAULT_LEVEL != "generic")
+    (package / "callee.py").write_text(CALLEE.replace("else 1", "else 10"))
+    assert run(package) == (241, True)
+
+
+@pytest.mark.parametrize("differs", [None, "needs", "triple", "python", "numba", "llvmlite"])
+def test_a_wheels_kernels_are_passed_over_on_another_processor_python_or_numba(tmp_path, differs):
+    built = target_for("generic", "")
+    target = {name: "other" if name == differs else value for name, value in built._asdict().items()}
+    (tmp_path / MANIFEST).write_text(json.dumps({"target": target, "needs": ["unknown"] if differs == "needs" else []}))
+    assert prebuilt_target(tmp_path) == (None if differs else built)
 
 
 def test_calling_an_inlined_function_from_python_is_an_error():
