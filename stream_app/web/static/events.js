@@ -9,7 +9,14 @@ function listed(names) {
   return told.flatMap((name, i) => (i === 0 ? [name] : [i === told.length - 1 ? " and " : ", ", name]));
 }
 
-function sentence({ type, joined, left, members }) {
+/** Those who carry the evidence, as `why` orders them, go before the rest. */
+function byEvidence(names, why) {
+  const all = new Set(names);
+  return [...new Set([...why.map(({ node }) => node).filter((node) => all.has(node)), ...names])];
+}
+
+function sentence({ type, members, why, ...event }) {
+  const [joined, left] = [byEvidence(event.joined, why), byEvidence(event.left, why)];
   if (type === "unwatched") return ["The watch was ended."];
   if (type === "formed") return ["Formed by ", ...listed(members), "."];
   if (!members.length) return ["It is gone. It held ", ...listed(left), "."];
@@ -50,7 +57,7 @@ function eventItem(event, numbered, onShow) {
   const show = html("button", {}, "Show in the graph");
   show.onclick = () => onShow(event.seq);
   const foot = html("div", { class: "row foot" }, show, evidenceTag(event));
-  return html("li", { class: "event" }, heading, html("p", {}, ...sentence(event)), reasons(event), foot);
+  return html("li", { class: "event" }, heading, html("p", { class: "what" }, ...sentence(event)), reasons(event), foot);
 }
 
 /** A watch's first event stays in view even if it is no alert, since all later ones build on it. */
