@@ -1,5 +1,8 @@
 """Failures that a user can act on. The command line prints the message, with no traceback, and exits."""
 
+import importlib
+from typing import Any
+
 
 class LcdstreamError(Exception):
     """Something outside the call went wrong. The message names the cause and, where there is one, the remedy."""
@@ -31,3 +34,13 @@ class BadMessage(InputError):
 
 
 REJECT_KINDS = ("bad_json", "too_large", "bad_field", "bad_id", "bad_weight", "bad_time", "future_time", "bad_watch")
+
+
+def import_extra(module: str, extra: str, purpose: str) -> Any:
+    """Import an optional library, or raise `InputError` with the extra that installs it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"{purpose} needs {error.name or module}, from the extra `{extra}`: pip install 'lcdstream[{extra}]'"
+        ) from None

@@ -18,7 +18,16 @@ from stream_app.wire.messages import EdgeEvent
 from stream_app.wire.scanner import NO_TIME, scan_edges
 from stream_app.wire.units import EARLIEST_MS, LATEST_MS, epoch_ms, format_instant
 
-__all__ = ["MAX_MESSAGE_BYTES", "MAX_NESTING", "NO_TIME", "Decoded", "decode_edge", "decode_edges", "decode_json"]
+__all__ = [
+    "MAX_MESSAGE_BYTES",
+    "MAX_NESTING",
+    "NO_TIME",
+    "Decoded",
+    "decode_edge",
+    "decode_edges",
+    "decode_json",
+    "in_time",
+]
 
 MAX_MESSAGE_BYTES = 512 * 1024
 MAX_NESTING = 32
@@ -92,7 +101,7 @@ def decode_edges(values: Sequence[bytes | None], stamps: Int64s | None, latest: 
     return in_time(Decoded(events, positions, refused), len(values), stamps, latest)
 
 
-def in_time(decoded: Decoded, count: int, stamps: Int64s | None, latest: Int64s | int) -> Decoded:
+def in_time(decoded: Decoded, count: int, stamps: Int64s | None, latest: Int64s | int, field: str = "ts") -> Decoded:
     """Give the events of `count` records their records' times where they have none, and refuse the far future."""
     events, positions, refused = decoded
     limits = np.broadcast_to(latest, count)[positions]
@@ -113,7 +122,7 @@ def in_time(decoded: Decoded, count: int, stamps: Int64s | None, latest: Int64s 
             f"it has no time, and its Kafka timestamp, {ts}, is further in the future than --max-future allows; "
             "Kafka timestamps count milliseconds"
             if stamped
-            else f"`ts` is {format_instant(ts)} UTC, further in the future than --max-future allows"
+            else f"`{field}` is {format_instant(ts)} UTC, further in the future than --max-future allows"
         )
     refused = refused + [(position, BadMessage("future_time", reason)) for position, reason in reasons.items()]
     kept = np.flatnonzero(~ahead)
