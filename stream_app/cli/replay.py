@@ -37,11 +37,12 @@ def command(
 ) -> None:
     """Run a file of edge events, and print the changes.
 
-    FILE is JSON Lines or a table, perhaps gzipped, or - for standard input. Changes are printed as sentences on a
-    terminal, and otherwise as JSON Lines.
+    FILE is JSON, a table, Parquet or a workbook, perhaps compressed, or - for standard input. Changes are printed as
+    sentences on a terminal, and otherwise as JSON Lines.
     """
     from stream_app.files.events import read_events
     from stream_app.replay.file_run import FileRun
+    from stream_app.replay.ttl_advice import TtlAdvice
     from stream_app.reporting.output import print_changes
 
     if not (seeds or watches or state):
@@ -51,6 +52,7 @@ def command(
         from stream_app.web.report import Report, check_destination
 
         check_destination(report, [file, watches])
+    advice = TtlAdvice(running.settings.window)
     with FileRun(running.settings, state, running.memory, running.threads) as run:
         for definition in definitions:
             run.engine.watch(definition)
@@ -61,11 +63,14 @@ def command(
             if page:
                 page.note(closed)
 
-        run.run(file, read_events(file, reading, max_future_ms=running.max_future), emit)
+        batches = read_events(file, reading, max_future_ms=running.max_future)
+        run.run(file, batches if running.settings.edge_ttl else advice.watching(batches), emit)
         if page and report:
             notice(page.write(report))
     for line in run.summary():
         notice(line)
+    if message := advice.message():
+        notice(message)
     if run.failed:
         raise LcdstreamError(f"these watches could not always be refreshed: {', '.join(sorted(run.failed))}")
 
