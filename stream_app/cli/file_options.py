@@ -7,8 +7,10 @@ from typing import Any
 
 import click
 
+from stream_app.cli.mapping_options import mapping_flags
 from stream_app.cli.options import combined, option
 from stream_app.files.options import FileOptions, parse_columns, parse_delimiter, parse_encoding
+from stream_app.wire.mapping import TIME_UNITS
 
 
 def _parsed(parse: Callable[[str], Any]) -> Callable[[click.Context, click.Parameter, str | None], Any]:
@@ -28,7 +30,12 @@ _flags = combined(
         metavar="ROLES",
         help="What a table's columns hold, such as time,src,dst,-,weight,op. A - skips one; so are any further ones.",
     ),
-    option("--time-unit", type=click.Choice(["s", "ms"]), help="The unit of a table's numeric times.  [default: s]"),
+    mapping_flags,
+    option(
+        "--time-unit",
+        type=click.Choice([*TIME_UNITS, "year", "excel"]),
+        help="What numeric times count; excel is a spreadsheet's days.  [default: s in a table, ms in JSON]",
+    ),
     option("--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="How to read a date such as 01/02/2024."),
     option(
         "--delimiter",
@@ -40,6 +47,9 @@ _flags = combined(
     option("--encoding", callback=_parsed(parse_encoding), metavar="NAME", help="The file's encoding, such as cp1251."),
     option("--header/--no-header", default=None, help="Whether a table's first row names its columns."),
     option("--comments/--no-comments", default=True, help="Whether a line that starts with # or % is a comment."),
+    option("--sheet", metavar="NAME", help="The sheet of an Excel workbook.  [default: the first]"),
+    option("--adjacency", is_flag=True, help="Each line is a node and then all its neighbours."),
+    option("--verbatim-ids", is_flag=True, help="Take ids as they are written: NA is a node, and 2.0 is not 2."),
     option("--strict", is_flag=True, help="Stop at the first bad line, instead of reporting and skipping it."),
 )
 

@@ -1,22 +1,32 @@
 """The one way in for a file of edge events, whatever its form."""
 
+import codecs
 import itertools
 import re
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 from lcdcore.graph.events import EventBatch
-from stream_app.files.json_lines import latest_allowed, read_json_lines
-from stream_app.files.notices import FileNotices
+from stream_app.files.binary import arrow_blocks, avro_runs, binary_kind, excel_blocks
+from stream_app.files.json_lines import latest_allowed, read_json_lines, read_log
+from stream_app.files.notices import FileNotices, comments_advice
 from stream_app.files.options import FileOptions
 from stream_app.files.progress import ProgressBar
 from stream_app.files.table.reader import read_table
-from stream_app.files.text.lines import numbered_lines, read_blocks
+from stream_app.files.text.encodings import to_utf8
+from stream_app.files.text.lines import Block, as_blocks, numbered_lines
+from stream_app.files.text.source import read_chunks, seekable
+from stream_app.wire.nesting import Splitter
 
 DEFAULT_MAX_FUTURE_MS = 3_600_000
 
+_MAGIC_BYTES = 8
+_LONGEST_PEEK = 4096
+_MOST_COMMENT_BLOCKS = 64
 _OBJECT = re.compile(rb'\{\s*("|\}|$|\'\w+\'\s*:)')
+_JSON_DOCUMENT = re.compile(rb'\s*(\[\s*(\{|\[\s*["\d-]|\]\s*$)|\{[ \t]*[\r\n]\s*")')
 _OTHER_FORMATS = {
-    "one JSON array; write one object a line, as `jq -c '.[]'` does": rb"\[\s*(\{|\[|$)",
     "XML or HTML; export an edge list": rb"<(\?xml|!doctype|html|graphml|gexf)",
     "a Pajek network; export an edge list": rb"\*(vertices|network)\s",
     "GML or DOT; export an edge list": rb'creator\s+"|graph\s*\[?$|(strict )?(di)?graph\b.*\{$',
@@ -24,7 +34,7 @@ _OTHER_FORMATS = {
 
 
 def read_events(path: str, options: FileOptions, *, max_future_ms: int = DEFAULT_MAX_FUTURE_MS) -> Iterator[EventBatch]:
-    """Yield the valid events of a table, in time order, or of JSON Lines, in its own order. `-` is standard input."""
+    """Yield the valid events of a table, in time order, or of records, in their own order. `-` is standard input."""
     return read_file(path, options, max_future_ms, static=False)
 
 
@@ -32,27 +42,69 @@ def read_file(path: str, options: FileOptions, max_future_ms: int, *, static: bo
     """With `static`, the file is expected to be a graph: it needs no times, and a third column suggests a weight."""
     notices = FileNotices(path, options.strict)
     with ProgressBar(notices.name) as bar:
-        blocks = read_blocks(path, options.encoding, notices, bar)
-        for block in blocks:
-            if lines := [line for _, line in numbered_lines(block, options.comments)[:20]]:
-                break
-        else:
-            return notices.finish(0, "events")
-        blocks = itertools.chain([block], blocks)
-        if _is_json_lines(lines, options, notices):
-            yield from read_json_lines(blocks, notices, max_future_ms)
+        head, chunks = _peeked(read_chunks(path, notices, bar), lambda head: len(head) >= _MAGIC_BYTES)
+        if kind := binary_kind(head):
+            with seekable(path, head, chunks) as file:
+                if kind == "Avro":
+                    yield from read_log(avro_runs(file, notices), options, notices, max_future_ms, static)
+                    return
+                options = replace(options, delimiter=",", decimal=options.decimal or ".")
+                if kind == "Excel":
+                    blocks = excel_blocks(file, notices, options)
+                else:
+                    options = replace(options, header=True, comments=False)
+                    blocks = arrow_blocks(file, kind, notices, options)
+                _, blocks = _opening(blocks, options, notices)
+                yield from read_table(blocks, options, notices, bar, latest_allowed(max_future_ms), static)
+            return
+        chunks, encoding = to_utf8(chunks, options.encoding, notices)
+        head, chunks = _peeked(chunks, lambda head: len(head.translate(None, b" \t\r\n[\xef\xbb\xbf")) >= 2)
+        is_document = bool(_JSON_DOCUMENT.match(head.removeprefix(codecs.BOM_UTF8)))
+        chunks = _one_record_a_line(chunks, notices) if is_document else chunks
+        lines, blocks = _opening(as_blocks(chunks, encoding, notices), options, notices)
+        if is_document or _is_json_lines(lines, options, notices):
+            yield from read_json_lines(blocks, options, notices, max_future_ms, static)
         else:
             yield from read_table(blocks, options, notices, bar, latest_allowed(max_future_ms), static)
 
 
+def _peeked(chunks: Iterator[bytes], enough: Callable[[bytes], bool]) -> tuple[bytes, Iterator[bytes]]:
+    """Return the opening of some content, and all of it. From a pipe, wait for no more than is needed."""
+    held: list[bytes] = []
+    head = b""
+    while not enough(head) and len(head) < _LONGEST_PEEK and (more := next(chunks, None)) is not None:
+        held.append(more)
+        head += more[:_LONGEST_PEEK]
+    return head, itertools.chain(held, chunks)
+
+
+def _one_record_a_line(chunks: Iterator[bytes], notices: FileNotices) -> Iterator[bytes]:
+    notices.unit = "record"
+    splitter = Splitter()
+    yield splitter.split(next(chunks).removeprefix(codecs.BOM_UTF8))
+    yield from map(splitter.split, chunks)
+    if splitter.unfinished:
+        raise notices.error("the JSON is cut short, or a quote or bracket in it is not closed")
+
+
+def _opening(
+    blocks: Iterator[Block], options: FileOptions, notices: FileNotices
+) -> tuple[list[bytes], Iterator[Block]]:
+    """Return the first lines that hold something, and the blocks with the comments just above them."""
+    # From a pipe, a comment that names the format may arrive alone.
+    skipped: deque[Block] = deque(maxlen=_MOST_COMMENT_BLOCKS)
+    for block in blocks:
+        if lines := [line for _, line in numbered_lines(block, options.comments)[:20]]:
+            joined = Block((skipped or [block])[0].first_line, b"".join(one.data for one in (*skipped, block)))
+            return lines, itertools.chain([joined], blocks)
+        skipped.append(block)
+    raise notices.nothing_usable("events", comments_advice(one.data for one in skipped))
+
+
 def _is_json_lines(lines: list[bytes], options: FileOptions, notices: FileNotices) -> bool:
     objects = sum(bool(_OBJECT.match(line)) for line in lines)
-    if not objects or lines[0] == b"[":
+    if not objects:
         for kind, opening in _OTHER_FORMATS.items():
             if not options.columns and re.match(opening, lines[0], re.IGNORECASE):
                 raise notices.error(f"this is {kind}")
-    if not (_OBJECT.match(lines[0]) or 3 * objects >= len(lines)):
-        return False
-    if options.columns or options.time_unit == "s":
-        notices.note("format", "this is JSON Lines, where ts counts milliseconds; --columns and --time-unit are unused")
-    return True
+    return bool(_OBJECT.match(lines[0]) or 3 * objects >= len(lines))

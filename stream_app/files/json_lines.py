@@ -1,14 +1,31 @@
-"""Edge events from JSON Lines: a log, read in its own order as one partition would be."""
+"""Edge events from JSON records: a log, read in its own order as one partition would be."""
 
+import itertools
 import time
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
-from lcdcore.graph.events import EventBatch
+from lcdcore.compiled.arrays import Int64s
+from lcdcore.graph.events import DELETE_NODE, EventBatch
+from stream_app.errors import BadMessage
+from stream_app.files.ids import note_doubtful_ids
+from stream_app.files.inference import inferred_mapping
 from stream_app.files.notices import FileNotices
+from stream_app.files.options import FileOptions
 from stream_app.files.text.lines import Block, numbered_lines
-from stream_app.wire.decoding import NO_TIME, decode_edges
+from stream_app.wire.decoding import NO_TIME, Decoded, decode_edges, decode_json, in_time
+from stream_app.wire.mapped import MappedDecoder, merged, placed
+from stream_app.wire.mapping import UNIT_NAMES
+from stream_app.wire.misreading import FieldCheck, seconds_advice
+from stream_app.wire.units import format_instant
+
+Run = tuple[Sequence[int], Sequence[Any]]
+"""Records, as JSON text or decoded, and the number of each in the file."""
+
+_FIRST_SAMPLE, _LATER_SAMPLE = 1000, 8
+_FAR_BEHIND_MS = 60_000
 
 
 def latest_allowed(max_future_ms: int) -> int:
@@ -16,24 +33,131 @@ def latest_allowed(max_future_ms: int) -> int:
     return time.time_ns() // 1_000_000 + max_future_ms
 
 
-def read_json_lines(blocks: Iterator[Block], notices: FileNotices, max_future_ms: int) -> Iterator[EventBatch]:
-    clock = NO_TIME
-    count = 0
-    for block in blocks:
-        numbers, lines = _records(block)
-        events, _, refused = decode_edges(lines, None, latest_allowed(max_future_ms))
-        for position, error in refused:
-            notices.bad_line(numbers[position], error.reason)
+def read_json_lines(
+    blocks: Iterator[Block], options: FileOptions, notices: FileNotices, max_future_ms: int, static: bool
+) -> Iterator[EventBatch]:
+    return read_log(map(_records, blocks), options, notices, max_future_ms, static)
+
+
+def read_log(
+    runs: Iterator[Run], options: FileOptions, notices: FileNotices, max_future_ms: int, static: bool
+) -> Iterator[EventBatch]:
+    if options.columns:
+        notices.note(
+            "format", "these are records, not a table, so --columns is unused; --field says where each role is"
+        )
+    if options.time_unit not in (None, *UNIT_NAMES):
+        raise notices.error(f"--time-unit {options.time_unit} is for tables; records take s, ms, us or ns")
+    runs = (run for run in runs if run[1])
+    first = next(runs, ((), ()))
+    log = _Log(options, [record for _, record in _sample(first, range(len(first[1]))[:_FIRST_SAMPLE])], notices, static)
+    count = records = 0
+    for run in itertools.chain([first], runs) if first[1] else ():
+        events = log.events(run, latest_allowed(max_future_ms))
+        count, records = count + len(events), records + len(run[1])
         if len(events):
-            clocks = np.maximum.accumulate(events.ts).clip(min=clock)
-            clock = int(clocks[-1])
-            np.copyto(events.ts, np.where(clocks == NO_TIME, 0, clocks), where=events.ts == NO_TIME)
-            count += len(events)
             yield events
-    notices.finish(count, "events", "; JSON Lines has one object on each line, with src, dst and ts")
+    if message := log.check.absent():
+        notices.note("absent", message)
+    if log.clock == NO_TIME and count and not static:
+        notices.note("time", "no event has a time, so all fall in one window, at time 0; see --field time=PATH")
+    if static:
+        notices.refuse_if_mostly_bad(records - notices.bad_lines, 0.5)
+    notices.finish(count, "events", "; each record needs src and dst, or --field to say where they are")
 
 
-def _records(block: Block) -> tuple[Sequence[int], Sequence[bytes]]:
+class _Log:
+    def __init__(self, options: FileOptions, sample: list[Any], notices: FileNotices, static: bool) -> None:
+        self._options, self._notices, self._static = options, notices, static
+        self._mapping = inferred_mapping(options.mapping, sample, notices)
+        self._decoder = MappedDecoder(self._mapping)
+        self.check = FieldCheck(self._decoder.mapper)
+        self.clock = NO_TIME
+        self._clock_line = 0
+        self._was_behind = False
+
+    def events(self, run: Run, latest: int) -> EventBatch:
+        numbers, records = run
+        events, positions, refused = self._decoded(records, latest)
+        for position, error in refused:
+            self._notices.bad_line(numbers[position], error.reason)
+        if not len(events):
+            return events
+        self._check_fields(run, positions)
+        if not self._options.verbatim_ids:
+            note_doubtful_ids(events, self._notices)
+        is_first = self.clock == NO_TIME and not (self._options.time_unit or self._static)
+        if is_first and (message := seconds_advice(events.ts)):
+            self._notices.note("unit", message)
+        clocks = np.maximum.accumulate(events.ts).clip(min=self.clock)
+        np.copyto(events.ts, np.where(clocks == NO_TIME, 0, clocks), where=events.ts == NO_TIME)
+        if not self._static:
+            self._check_order(events, clocks, numbers, positions)
+        self.clock = int(clocks[-1])
+        return events
+
+    def _decoded(self, records: Sequence[Any], latest: int) -> Decoded:
+        if not isinstance(records[0], bytes):
+            return self._in_time(self._decoder.from_objects(records), len(records), latest)
+        if not self._mapping.is_own_format:
+            return self._in_time(self._decoder.from_json(records), len(records), latest)
+        decoded = decode_edges(records, None, latest)
+        if not decoded.refused:
+            return decoded
+        # A file may spell our own fields more loosely than the topic does: a number in quotes, an id as a float.
+        places = [position for position, _ in decoded.refused]
+        again = self._in_time(self._decoder.from_json([records[at] for at in places]), len(places), latest)
+        return merged([decoded._replace(refused=[]), placed(again, places)])
+
+    def _in_time(self, decoded: Decoded, count: int, latest: int) -> Decoded:
+        return in_time(decoded, count, None, latest, self._decoder.mapper.labels["time"])
+
+    def _check_fields(self, run: Run, positions: Int64s) -> None:
+        records = run[1]
+        wanted = max(_FIRST_SAMPLE - self.check.rows, _LATER_SAMPLE)
+        step = 1 if wanted > _LATER_SAMPLE else max(len(positions) // wanted, 1)
+        sample = _sample(run, dict.fromkeys(positions[::step][:wanted].tolist()))
+        for topic, at, message in self.check.advice(record for _, record in sample):
+            self._notices.note(topic, message, sample[at][0])
+        unsearched = (
+            isinstance(records[0], bytes) and len(sample) < len(records) and not self._notices.has_noted("deletes")
+        )
+        if unsearched and (found := self.check.search(b"".join(records))):
+            self._notices.note("deletes", found)
+
+    def _check_order(self, events: EventBatch, clocks: Int64s, numbers: Sequence[int], positions: Int64s) -> None:
+        """Name the event that put the clock ahead, if two in a row that follow it are far behind."""
+        behind = (clocks > events.ts + _FAR_BEHIND_MS) & (events.op <= DELETE_NODE)
+        pairs = np.flatnonzero(behind & np.append(self._was_behind, behind[:-1]))
+        at = int(pairs[0]) if len(pairs) else len(events) - 1
+        if clocks[at] > self.clock:
+            self._clock_line = numbers[positions[clocks.searchsorted(clocks[at])]]
+        self._was_behind = bool(behind[-1])
+        if len(pairs):
+            self._notices.note(
+                "ahead",
+                f"its time, {format_instant(int(clocks[at]))} UTC, is ahead of events that follow it, such as one at "
+                f"{format_instant(int(events.ts[at]))}. A log keeps its order, so they all count as of the later time; "
+                "correct this time, or sort the file",
+                self._clock_line,
+            )
+
+
+def _sample(run: Run, positions: Any) -> list[tuple[int, Any]]:
+    """Return the number and the whole of each of these records that can be decoded."""
+    numbers, records = run
+    sample = []
+    for at in positions:
+        try:
+            sample.append(
+                (numbers[at], decode_json(records[at], object) if isinstance(records[at], bytes) else records[at])
+            )
+        except BadMessage:
+            continue
+    return sample
+
+
+def _records(block: Block) -> Run:
     lines = block.data.split(b"\n")[:-1]
     if block.data.startswith(b"{") and block.data.count(b"\n{") == len(lines) - 1:
         return range(block.first_line, block.first_line + len(lines)), lines

@@ -1,9 +1,14 @@
 """What a reader tells the user about one file."""
 
+import re
+from collections.abc import Iterable
+
 from stream_app.errors import InputError
 from stream_app.reporting.terminal import notice
 
 SHOWN_LINES = 20
+_FEW_LINES = 3
+_COMMENT = re.compile(rb"^[ \t]*([#%])", re.MULTILINE)
 
 
 class FileNotices:
@@ -12,6 +17,8 @@ class FileNotices:
     def __init__(self, path: str, strict: bool = False) -> None:
         self.name = "standard input" if path == "-" else str(path)
         self.bad_lines = 0
+        self.unit = "line"
+        """What the numbers in messages count: lines, or else records, rows or edges."""
         self._strict = strict
         self._topics: set[str] = set()
 
@@ -20,7 +27,7 @@ class FileNotices:
             raise self.error(reason, line)
         self.bad_lines += 1
         if self.bad_lines <= SHOWN_LINES:
-            notice(f"{self._place(line)}: {reason}; line skipped")
+            notice(f"{self._place(line)}: {reason}; {self.unit} skipped")
 
     def note(self, topic: str, message: str, line: int | None = None) -> None:
         """Give a notice, unless one on this topic has been given."""
@@ -28,22 +35,45 @@ class FileNotices:
             self._topics.add(topic)
             notice(f"{self._place(line)}: {message}")
 
+    def has_noted(self, topic: str) -> bool:
+        return topic in self._topics
+
+    def refuse_if_mostly_bad(self, good: int, share: float, advice: str = "", excused: int = 0) -> None:
+        """Raise `InputError` if more than `share` of the lines are bad, not counting `excused` ones."""
+        bad = self.bad_lines - excused
+        if good > 0 and bad > _FEW_LINES and bad > share * (good + bad):
+            raise self.error(
+                f"{bad:,} of {good + bad:,} {self.unit}s could not be read, too many to answer from the rest{advice}"
+            )
+
     def error(self, message: str, line: int | None = None) -> InputError:
         return InputError(f"{self._place(line)}: {message}")
 
     def finish(self, usable: int, what: str, advice: str = "") -> None:
         """Give the total of bad lines, or raise `InputError` if the file held nothing else."""
-        total = f"{self.bad_lines:,} bad line{'s' * (self.bad_lines != 1)}"
         if not usable:
-            raise self.error(f"no usable {what}, and {total}{advice}" if self.bad_lines else f"it holds no {what}")
+            raise self.nothing_usable(what, advice if self.bad_lines else "")
         if self.bad_lines:
             shown = f"; the first {SHOWN_LINES} are shown" if self.bad_lines > SHOWN_LINES else ""
-            notice(f"{self.name}: skipped {total}{shown}")
+            notice(f"{self.name}: skipped {self._total()}{shown}")
+
+    def nothing_usable(self, what: str, advice: str) -> InputError:
+        cause = f"no usable {what}, and {self._total()}" if self.bad_lines else f"it holds no {what}"
+        return self.error(cause + advice)
+
+    def _total(self) -> str:
+        return f"{self.bad_lines:,} bad {self.unit}{'s' * (self.bad_lines != 1)}"
 
     def _place(self, line: int | None) -> str:
-        return self.name if line is None else f"{self.name}, line {line}"
+        return self.name if line is None else f"{self.name}, {self.unit} {line}"
 
 
 def quoted(value: str) -> str:
     """Quote a value from a file, cut to a length that suits a message."""
     return repr(value[:60]) + "..." * (len(value) > 60)
+
+
+def comments_advice(texts: Iterable[bytes]) -> str:
+    """For a file with no events: whether its lines were all taken for comments."""
+    mark = next((found[1].decode() for text in texts if (found := _COMMENT.search(text))), None)
+    return f", only lines that start with {mark}; if those are not comments, pass --no-comments" if mark else ""

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from stream_app.wire.mapping import Mapping
+
 SKIP = "-"
 WHITESPACE = " "
 
@@ -10,7 +12,7 @@ WHITESPACE = " "
 @dataclass(frozen=True, slots=True, kw_only=True)
 class FileOptions:
     columns: tuple[str, ...] | None = None
-    time_unit: Literal["s", "ms"] | None = None
+    time_unit: Literal["s", "ms", "us", "ns", "year", "excel"] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     delimiter: str | None = None
     decimal: Literal[".", ","] | None = None
@@ -18,6 +20,16 @@ class FileOptions:
     header: bool | None = None
     comments: bool = True
     strict: bool = False
+    fields: tuple[tuple[str, str], ...] = ()
+    delete_on: tuple[str, ...] = ()
+    envelope: str | None = None
+    sheet: str | None = None
+    adjacency: bool = False
+    verbatim_ids: bool = False
+
+    @property
+    def mapping(self) -> Mapping:
+        return Mapping(fields=self.fields, delete_on=self.delete_on, envelope=self.envelope, time_unit=self.time_unit)
 
 
 def parse_columns(text: str) -> tuple[str, ...]:

@@ -1,6 +1,7 @@
 """Works out from their values what a table's columns hold, where only one reading is plausible."""
 
 import itertools
+from collections import Counter
 from collections.abc import Callable
 
 from stream_app.files.options import SKIP
@@ -25,6 +26,19 @@ def holds_ops(column: Column) -> bool:
     return mostly(lambda cell: cell.lower() in OPS and not is_number(cell), column) and set(column) - {""} != {"-"}
 
 
+def is_adjacency_list(rows: list[list[str]]) -> bool:
+    """Whether each row seems to be a node and its neighbours: no node opens two, and their lengths differ."""
+    rows = [cells for row in rows if (cells := [cell for cell in row if cell])]
+    heads = [row[0].removesuffix(":") for row in rows]
+    lengths = Counter(map(len, rows))
+    if len(rows) < 4 or len(set(heads)) < len(heads) or max(lengths) < 3 or max(lengths.values()) > 0.9 * len(rows):
+        return False
+    # Unlike weights and times, the further cells are the names of nodes too.
+    nodes = {*heads, *(row[1] for row in rows if len(row) > 1)}
+    further = [cell for row in rows for cell in row[2:]]
+    return len(lengths) > 4 or 2 * sum(cell in nodes for cell in further) > len(further)
+
+
 def guess_roles(columns: list[Column], known: dict[int, str], static: bool) -> list[str] | None:
     """Return a role for each column, of which some may be `known` already; or None if they are ambiguous."""
     roles = dict(known)
@@ -41,6 +55,7 @@ def guess_roles(columns: list[Column], known: dict[int, str], static: bool) -> l
     assign("op", holds_ops)
     assign("time", lambda column: mostly(is_date, column))
     assign("time", lambda column: mostly(_is_epoch, column))
+    assign("time", lambda column: mostly(_is_fine_epoch, column))
     roles |= {at: "time" for at in free() if roles.get(at - 1) == "time" and mostly(is_clock, columns[at])}
     if len(free()) == 3:
         three = free()
@@ -86,6 +101,10 @@ def _values(column: Column) -> list[float]:
 def _rises(column: Column, distinct: int) -> bool:
     values = _values(column)
     return len(set(values)) >= distinct and all(a <= b for a, b in itertools.pairwise(values))
+
+
+def _is_fine_epoch(cell: str) -> bool:
+    return cell.isascii() and cell.isdecimal() and len(cell) in (16, 19) and cell[0] == "1"
 
 
 def _is_epoch(cell: str) -> bool:

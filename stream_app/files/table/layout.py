@@ -1,19 +1,21 @@
 """Finds where a table's data starts and what each column holds."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 
-from stream_app.files.notices import FileNotices, quoted
+from stream_app.files.notices import FileNotices, comments_advice, quoted
 from stream_app.files.options import SKIP, WHITESPACE, FileOptions
 from stream_app.files.table.dates import is_clock, is_date
-from stream_app.files.table.guess import Column, guess_roles, holds_ops, mostly
+from stream_app.files.table.guess import Column, guess_roles, holds_ops, is_adjacency_list, mostly
 from stream_app.files.table.numbers import is_number
 from stream_app.files.table.sample import TITLE_ROWS, Row, Sample, commonest, is_header
-from stream_app.files.table.vocabulary import OPS, columns_for, paired_ends
+from stream_app.files.table.vocabulary import OPS, columns_for, named_parties, names_index, paired_ends
+from stream_app.wire.mapping import UNUSED, parse_path
+from stream_app.wire.misreading import key_of
 
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\s+(\w+)")
-
-_FLOAT_ID = re.compile(r"\d+[.,]0+|\d([.,]\d+)?[eE]\+\d\d")
+_CODED = re.compile(r"[\d@]")  # An id such as u17 or ann@example.org, which a heading is not.
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,35 +33,93 @@ class Layout:
 def find_layout(sample: Sample, options: FileOptions, notices: FileNotices, static: bool) -> Layout:
     titles, header, body = _divide(sample, options)
     if not body:
-        raise notices.error("it holds no events")
+        raise notices.nothing_usable("events", comments_advice([sample.text] if options.comments else []))
+    if not (header or options.columns) and is_adjacency_list([row.cells for row in [*titles, *body]]):
+        raise notices.error(
+            "this looks like an adjacency list, with a node and all its neighbours on each line; if so, pass "
+            "--adjacency, or else say what the columns hold with --columns"
+        )
     for title in titles:
         notices.note("title", f"skipped {_count(titles)} above the table, as a title", title.line)
     width = commonest(len(row.cells) for row in body)
     headings = header.cells if header else [] if options.header is False else _commented_header(sample, width)
+    headings = ["", *headings] if _lacks_label_heading(headings, body, width) else headings
     width = len(headings) or width
     count = max(width, len(options.columns or ()))
     columns = [[row.cells[at] if at < len(row.cells) else "" for row in body] for at in range(count)]
+    given = _given_roles(headings, options, notices)
+    settled = set(dict(options.fields))
     if options.columns:
-        roles = list(options.columns)
+        placed = {at: SKIP if role in settled else role for at, role in enumerate(options.columns)} | given
+        roles = [placed.get(at, SKIP) for at in range(max(placed) + 1)]
+        if not {"src", "dst"} <= set(roles):
+            raise notices.error("--field gives another role to a column that --columns has as src or dst")
         _check_present(roles, body, notices)
     elif width < 2:
         raise notices.error(f"{_shown(body[0])} is one column, not an edge; if it has two, name its --delimiter")
     else:
-        roles = _roles(headings, columns, sample, body[0], notices, static)
-    if header and not is_header(headings) and options.header is None:
+        known = _headed_roles(headings, columns, notices, given, settled)
+        roles = _roles(headings, columns, known, sample, body[0], notices, static)
+        roles = [SKIP if (role, UNUSED) in options.fields else role for role in roles]
+    if options.delete_on and "op" not in roles:
+        raise notices.error("--delete-on needs an op column; name it with --field op=HEADING, or in --columns")
+    if not headings and options.header is None:
+        _note_doubtful_first_row(body, notices)
+    if header and not (is_header(headings) or given) and options.header is None:
         notices.note("header", f"took {_shown(header)} for a header; if it is an event, pass --no-header", header.line)
-    _note_reformatted_ids(roles, columns, notices)
     # Columns that the user has left out may be free text, with any number of delimiters in it.
     open_ended = options.columns and (len(roles) < width or roles[-1] == SKIP)
     open_ended = open_ended and not (headings and sample.delimiter != WHITESPACE)
     return Layout(sample.delimiter, roles, headings, body[0].line, None if open_ended else count, columns)
 
 
-def _note_reformatted_ids(roles: list[str], columns: list[Column], notices: FileNotices) -> None:
-    """A spreadsheet or a data frame may have saved whole ids as floats."""
-    names = (name for role in ("src", "dst") for name in columns[roles.index(role)])
-    if name := next(filter(_FLOAT_ID.fullmatch, names), None):
-        notices.note("ids", f"node names are text, so {quoted(name)} is not the node of the whole number it equals")
+def _lacks_label_heading(headings: list[str], body: list[Row], width: int) -> bool:
+    """R's `write.table` gives the column of row numbers no heading at all."""
+    wider = len(headings) == width - 1 > 1 and all(len(row.cells) == width and row.cells[-1] for row in body[:20])
+    return wider and not any(map(_is_value, headings)) and _are_row_numbers([row.cells[0] for row in body])
+
+
+def _are_row_numbers(column: Column) -> bool:
+    return all(cell.isdecimal() for cell in column) and len(set(column)) == len(column)
+
+
+def _note_doubtful_first_row(body: list[Row], notices: FileNotices) -> None:
+    """Say so if a first row that is read as an edge may be a header, or a count of the nodes and edges."""
+    first, rest = body[0], body[1:]
+    if len(rest) < 5:
+        return
+    counts = Counter(cell for row in rest for cell in row.cells[:2])
+    alone = sum(all(counts[cell] == 1 for cell in row.cells[:2]) for row in rest)
+    is_stranger = not any(map(_is_value, first.cells)) and not _recurs(first, rest) and 5 * alone <= len(rest)
+    is_count = first.cells[-1] == str(len(rest)) and first.cells[0] in (str(len(counts)), str(len(counts) + 1))
+    if is_stranger or is_count:
+        notices.note("header", f"{_shown(first)} is read as an edge; if it is a header, pass --header", first.line)
+
+
+def _given_roles(headings: list[str], options: FileOptions, notices: FileNotices) -> dict[int, str]:
+    """Return the columns that `--field` names."""
+    roles = {}
+    for role, text in options.fields:
+        if text == UNUSED:
+            continue
+        at = _headed(text, headings)
+        if at is None and not headings:
+            raise notices.error(f"--field {role}={text} names no heading; without a header, use --columns")
+        if at is None:
+            has = f"{', '.join(headings):.500}"
+            raise notices.error(f"there is no column {quoted(text)} for --field {role}; the table has {has}")
+        if at in roles:
+            raise notices.error(f"--field gives the column {quoted(text)} two roles")
+        roles[at] = role
+    return roles
+
+
+def _headed(path: str, headings: list[str]) -> int | None:
+    name = ".".join(parse_path(path))
+    for exact in (path, name):
+        if exact in headings:
+            return headings.index(exact)
+    return next((at for at, heading in enumerate(headings) if heading.casefold() == name.casefold()), None)
 
 
 def _count(titles: list[Row]) -> str:
@@ -76,11 +136,17 @@ def _divide(sample: Sample, options: FileOptions) -> tuple[list[Row], Row | None
     if options.header is False:
         return [], None, rows
     width = commonest(len(row.cells) for row in rows)
+    paths = [text for _, text in options.fields if text != UNUSED]
+    for at, row in enumerate(rows[:TITLE_ROWS]):
+        if paths and row.filled > 1 and all(_headed(path, row.cells) is not None for path in paths):
+            return rows[:at], row, rows[at + 1 :]
     for at, row in enumerate(rows[:TITLE_ROWS]):
         # Between spaces, a title such as "Mail from Ann to Bob" has the words of a header.
         is_sentence = sample.delimiter == WHITESPACE and not all(map(_names_a_role, row.cells))
         if is_header(row.cells) and not (is_sentence and len(row.cells) != width):
             return rows[:at], row, rows[at + 1 :]
+    if rows and _lacks_label_heading(rows[0].cells, rows[1:], width):
+        return [], rows[0], rows[1:]
     start = 0
     while start < min(TITLE_ROWS, len(rows) - 1) and _is_title(rows[start], rows[start + 1 :], width):
         start += 1
@@ -111,14 +177,22 @@ def _is_title(row: Row, below: list[Row], width: int) -> bool:
 
 def _is_unusual_header(row: Row, below: list[Row]) -> bool:
     """Whether a row has words above columns of numbers or dates, or a pair such as `u v` above unlike names."""
+    columns = [[other.cells[at] for other in below if at < len(other.cells)] for at in range(len(row.cells))]
+    places = [str(at) for at in range(len(row.cells))]  # What pandas calls columns that have no names.
+    if below and len(places) > 1 and row.cells == places and not any(mostly(_is_value, one) for one in columns[:2]):
+        return True
+    if below and len(places) > 2 and row.cells == ["", *places[:-1]]:
+        return True
     if not below or any(map(_is_value, row.cells)) or _recurs(row, below):
         return False
-    columns = [[other.cells[at] for other in below if at < len(other.cells)] for at in range(len(row.cells))]
     if any(cell and mostly(_is_value, column) for cell, column in zip(row.cells, columns, strict=True)):
+        return True
+    names = [name for column in columns[:2] for name in column]
+    if len(below) > 3 and all(map(_CODED.search, names)) and not any(map(_CODED.search, row.cells)):
         return True
     at = paired_ends(row.cells)
     if at is None:
-        return False
+        return len(named_parties(row.cells)) >= 2 and len(named_parties(names)) < len(names) / 2
     heading = row.cells[at]
     return not any(name[:-1] == heading[:-1] for name in columns[at] + columns[at + 1])
 
@@ -145,16 +219,29 @@ def _check_present(roles: list[str], body: list[Row], notices: FileNotices) -> N
 
 
 def _roles(
-    headings: list[str], columns: list[Column], sample: Sample, first: Row, notices: FileNotices, static: bool
+    headings: list[str],
+    columns: list[Column],
+    known: dict[int, str],
+    sample: Sample,
+    first: Row,
+    notices: FileNotices,
+    static: bool,
 ) -> list[str]:
-    known = _headed_roles(headings, columns, notices)
     if {"src", "dst"} <= set(known.values()):
         if unused := [heading for at, heading in enumerate(headings) if heading and at not in known]:
             notices.note("unused", f"not using {quoted(', '.join(unused))}; --columns can give any column a role")
         return [known.get(at, SKIP) for at in range(len(columns))]
-    known = {at: role for at, role in known.items() if role not in ("src", "dst")}
     roles = None if headings else _konect_roles(sample, columns, notices)
-    roles = roles or guess_roles(columns, known, static)
+    roles = roles or guess_roles(
+        columns, {at: role for at, role in known.items() if role not in ("src", "dst")}, static
+    )
+    free = [at for at in range(len(headings)) if known.get(at, "src") in ("src", "dst")]
+    parties = [at for at in free if at in known or at in named_parties(headings)]
+    if len(parties) == 2 and (roles is None or {roles[at] for at in parties} != {"src", "dst"}):
+        ends = dict(zip(parties, ("src", "dst"), strict=True))
+        return _roles(headings, columns, known | ends, sample, first, notices, static)
+    if roles and any(role in ("src", "dst") and roles[at] not in ("src", "dst") for at, role in known.items()):
+        roles = None
     if roles is None:
         choices = "src,dst,weight or src,dst,time or time,src,dst" if len(columns) == 3 else "time,src,dst,-,weight,op"
         shown = _shown(Row(0, headings) if headings else first)
@@ -166,11 +253,19 @@ def _roles(
     return roles
 
 
-def _headed_roles(headings: list[str], columns: list[Column], notices: FileNotices) -> dict[int, str]:
+def _headed_roles(
+    headings: list[str], columns: list[Column], notices: FileNotices, given: dict[int, str], settled: set[str]
+) -> dict[int, str]:
     """A heading that only suggests a role, as `type` does, counts when the values below it fit."""
     fits = {"time": _is_value, "weight": is_number, "op": lambda cell: cell.lower() in OPS and not is_number(cell)}
-    known: dict[int, str] = {}
+    known = dict(given)
+    for at, heading in enumerate(headings if len(headings) > 2 else []):
+        if at not in known and names_index(heading) and (key_of(heading) or at == 0):
+            known[at] = SKIP
+    headings = ["" if at in known else heading for at, heading in enumerate(headings)]
     for role in ("src", "dst", "time", "weight", "op"):
+        if role in settled:
+            continue
         found = columns_for(role, headings) or [
             at for at in columns_for(role, headings, usual=False) if mostly(fits[role], columns[at])
         ]
@@ -182,7 +277,7 @@ def _headed_roles(headings: list[str], columns: list[Column], notices: FileNotic
             raise notices.error(f"the columns are ambiguous: {rivals} could each be {role}; choose with --columns")
         known |= dict.fromkeys(found, role)
     pair = paired_ends(headings)
-    if pair is not None and not is_header(headings):
+    if pair is not None and not is_header(headings) and not settled & {"src", "dst"}:
         known = {at: role for at, role in known.items() if role not in ("src", "dst")} | {pair: "src", pair + 1: "dst"}
     return known
 

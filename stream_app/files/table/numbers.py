@@ -15,6 +15,7 @@ from stream_app.files.notices import quoted
 
 _PLUS, _COMMA, _MINUS, _POINT, _ZERO, _NINE = b"+,-.09"
 _MOST_DIGITS = 18  # They fit in 64 bits.
+_ROOM_FOR_ONE_MORE = 9 * 10**17  # So does a time in nanoseconds, which has 19.
 _LONGEST = 400
 
 _SIMPLE = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d{1,3})?", re.ASCII)
@@ -87,7 +88,7 @@ def _scan(cells: Names, decimal_mark: int, out: Scanned) -> None:
         digits = count = 0
         mark = -1
         for at in range(start, stop):
-            if _ZERO <= text[at] <= _NINE and count < _MOST_DIGITS:
+            if _ZERO <= text[at] <= _NINE and (count < _MOST_DIGITS or (mark < 0 and digits < _ROOM_FOR_ONE_MORE)):
                 digits = digits * 10 + (text[at] - _ZERO)
                 count += 1
             elif mark < 0 and (text[at] == _POINT or text[at] == _COMMA):

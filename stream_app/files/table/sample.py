@@ -37,6 +37,7 @@ class Sample(NamedTuple):
     delimiter: str
     rows: list[Row]
     comments: list[str]
+    text: bytes
 
 
 def commonest(widths: Iterable[int]) -> int:
@@ -55,10 +56,10 @@ def take_sample(block: Block, options: FileOptions, notices: FileNotices) -> Sam
     comments = [line.decode().strip() for line in lines[:first] if line.strip()]
     head = Block(block.first_line + first, b"\n".join([*lines[first : first + SAMPLE_ROWS], b""]))
     if options.delimiter:
-        return Sample(options.delimiter, _rows(head, options.delimiter, options), comments)
+        return Sample(options.delimiter, _rows(head, options.delimiter, options), comments, head.data)
     readings = {mark: _rows(head, mark, options) for mark in _DELIMITERS if mark.encode() in head.data or mark == " "}
     delimiter = _by_header(readings) or _by_shape(readings, notices)
-    return Sample(delimiter, readings[delimiter], comments)
+    return Sample(delimiter, readings[delimiter], comments, head.data)
 
 
 def _rows(head: Block, delimiter: str, options: FileOptions) -> list[Row]:

@@ -1,9 +1,7 @@
 """Turns a table's columns of text into operations, times and weights, and notes which rows cannot be used."""
 
-import math
 from collections.abc import Callable, Iterator
 from datetime import UTC
-from decimal import Decimal
 from typing import TypeVar
 
 import numpy as np
@@ -19,14 +17,16 @@ from stream_app.files.table.dates import compact_date, evident_order, to_datetim
 from stream_app.files.table.guess import mostly
 from stream_app.files.table.layout import Layout
 from stream_app.files.table.numbers import Ambiguous, evident_marks, is_number, scan_numbers, to_decimal
-from stream_app.files.table.vocabulary import OPS, names_date, names_milliseconds
+from stream_app.files.table.times import COMPACT, SHIFTS, doubt_about_seconds, settle_unit, to_milliseconds
+from stream_app.files.table.vocabulary import OPS, unit_in
+from stream_app.wire.columns import instants
 from stream_app.wire.units import EARLIEST_MS, LATEST_MS, epoch_ms, format_instant
+from stream_app.wire.values import to_op
 
 _Value = TypeVar("_Value")
 _POWERS = 10 ** np.arange(19)
 _OP_WORDS = pack_strings(list(OPS))
 _OP_CODES = np.array([*OPS.values(), INSERT], np.uint8)
-_SPREADSHEET_DAYS = (20_000, 80_000)  # 1954 to 2119.
 
 
 class Faults:
@@ -53,9 +53,14 @@ def _picked(cells: Names, rows: NDArray[np.bool_]) -> Iterator[tuple[int, str]]:
     return zip(positions.tolist(), cells.take(positions).tolist(), strict=True)
 
 
-def read_ops(cells: Names, faults: Faults) -> Bytes:
+def read_ops(cells: Names, faults: Faults, delete_on: frozenset[str]) -> Bytes:
+    if delete_on:
+        words = cells.tolist()
+        known = {word: to_op(word, "op", delete_on) for word in set(words)}
+        return np.fromiter(map(known.__getitem__, words), np.uint8, len(words))
     places = find_words(cells, _OP_WORDS)
-    faults.add_cells(places < 0, cells, "op", "is none of insert, add, +, +1, up, delete, remove, -, -1 and down")
+    reason = "is none of insert, add, +, +1, up, delete, remove, -, -1 and down; see --delete-on"
+    faults.add_cells(places < 0, cells, "op", reason)
     return _OP_CODES[places]
 
 
@@ -67,41 +72,20 @@ class ValueReader:
         self._latest = min(latest, LATEST_MS)
         self._order: str | None = options.date_order
         self._mark = options.decimal or _decimal_mark(layout)
-        self._unit = options.time_unit or "s"
-        self._compact = False
+        self._unit, self._heading = "s", ""
+        self._is_assumed = False
+        self._span = LATEST_MS, EARLIEST_MS
         if "time" in layout.roles:
-            self._settle_unit(layout, options)
+            at = layout.roles.index("time")
+            self._heading = layout.headings[at] if at < len(layout.headings) else ""
+            self._unit = settle_unit(self._heading, layout.columns[at], self._mark, options, notices, self._latest)
+            is_stated = options.time_unit or unit_in(self._heading)
+            self._is_assumed = self._unit == "s" and not is_stated and mostly(is_number, layout.columns[at])
 
-    def _settle_unit(self, layout: Layout, options: FileOptions) -> None:
-        at = layout.roles.index("time")
-        heading = layout.headings[at] if at < len(layout.headings) else ""
-        column = layout.columns[at]
-        if options.time_unit is None and names_milliseconds(heading):
-            self._unit = "ms"
-        if not mostly(is_number, column):
-            return
-        cells = list(filter(is_number, column))
-        middle = sorted(to_decimal(cell, self._mark or ".") for cell in cells)[len(cells) // 2]
-        example = f"times such as {middle}"
-        if options.time_unit is None and all(map(compact_date, cells)):
-            self._compact = True
-            if options.date_order != "ymd":
-                raise self._notices.error(
-                    f"{example} are ambiguous; pass --date-order ymd if they are dates, or else --time-unit s or ms"
-                )
-        elif options.time_unit is None and names_date(heading) and _SPREADSHEET_DAYS[0] < middle < _SPREADSHEET_DAYS[1]:
-            raise self._notices.error(
-                f"{example} are ambiguous; save a spreadsheet's day numbers as dates, or pass --time-unit s"
-            )
-        elif self._scaled(middle) > self._latest and middle > self._latest:
-            raise self._notices.error(
-                f"{example} are in the far future with any --time-unit (s or ms); see --max-future"
-            )
-        elif self._scaled(middle) > self._latest and (options.time_unit is None or self._scaled(middle) > LATEST_MS):
-            raise self._notices.error(
-                f"the time unit is ambiguous: as seconds, {example} are in the far future, so they are probably "
-                "milliseconds; pass --time-unit ms"
-            )
+    def note_doubts(self) -> None:
+        """After the last row, say so if the times may not be seconds after all."""
+        if self._span[0] <= self._span[1] and (message := doubt_about_seconds(self._heading, *self._span)):
+            self._notices.note("unit", message)
 
     def weights(self, cells: Names, inserts: NDArray[np.bool_], faults: Faults) -> Floats:
         scanned = scan_numbers(cells, self._mark)
@@ -115,12 +99,18 @@ class ValueReader:
 
     def times(self, cells: Names, faults: Faults) -> Int64s:
         scanned = scan_numbers(cells, self._mark)
-        shift = (3 if self._unit == "s" else 0) - scanned.decimals
-        plain = scanned.plain & ((shift <= 0) | (np.abs(scanned.digits) < 10**15)) & (not self._compact)
+        shift = SHIFTS.get(self._unit, 0) - scanned.decimals
+        fits = (shift > -len(_POWERS)) & ((shift <= 0) | (np.abs(scanned.digits) < 10**15))
+        plain = scanned.plain & fits & (self._unit in SHIFTS)
         times: Int64s = np.where(plain, scanned.digits, 0) * _POWERS[shift.clip(min=0)]
-        times //= _POWERS[(-shift).clip(min=0)]
-        rows, values = self._each(cells, ~plain, "time", self._time, faults)
-        times[rows] = values
+        times //= _POWERS[(-shift).clip(0, len(_POWERS) - 1)]
+        if cells.size and not plain.any() and (zoned := instants(cells.tolist())) is not None:
+            times = zoned
+        else:
+            rows, values = self._each(cells, ~plain, "time", self._time, faults)
+            times[rows] = values
+        if self._is_assumed and plain.any():
+            self._span = min(self._span[0], int(times[plain].min())), max(self._span[1], int(times[plain].max()))
         faults.add_cells(times < EARLIEST_MS, cells, "time", "is before the year 1")
         for row, cell in _picked(cells, times > self._latest):
             faults.add_cell(row, cell, "time", self._too_late(cell, int(times[row])))
@@ -161,21 +151,18 @@ class ValueReader:
         return float(to_decimal(cell, self._mark))
 
     def _time(self, cell: str) -> int:
-        if self._compact:
+        if self._unit == COMPACT:
             cell = compact_date(cell) or ""
         if cell[4:5] != "-" and is_number(cell):
             number = to_decimal(cell, self._mark)
             if int(number.as_tuple().exponent) > 0 and "E" in cell:
                 self._notices.note("rounded", f"a spreadsheet seems to have rounded times such as {quoted(cell)}")
-            return max(EARLIEST_MS - 1, min(self._scaled(number), LATEST_MS + 1))
+            return max(EARLIEST_MS - 1, min(to_milliseconds(number, self._unit), LATEST_MS + 1))
         instant = to_datetime(cell, self._order)
         if instant.tzinfo is None:
             self._notices.note("zone", "times that name no time zone are read as UTC")
             instant = instant.replace(tzinfo=UTC)
         return epoch_ms(instant)
-
-    def _scaled(self, number: Decimal) -> int:
-        return math.floor(number * 1000 if self._unit == "s" else number)
 
     def _too_late(self, cell: str, time: int) -> str:
         when = f"{format_instant(time)} UTC" if time <= LATEST_MS else "past the year 9999"

@@ -15,10 +15,11 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NOT_TEXT = {
-    b"PK\3\4": "a zip archive or an Excel workbook; unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
-    b"PAR1\x15": "a Parquet file; export it as CSV",
-    b"\x28\xb5\x2f\xfd": "compressed with Zstandard; pipe it in from `zstd -dc`",
+    b"PK\3\4": "an Excel workbook, which cannot be read here; save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook in the old format, or with a password; save the sheet as xlsx or CSV",
+    b"PAR1\x15": "a Parquet file, which cannot be read here; export it as text",
+    b"SQLite for": "an SQLite database; export the table as CSV",
+    b"\x28\xb5\x2f\xfd": "compressed twice; unpack it once",
     b"\x1f\x8b": "compressed twice; unpack it once",
 }
 _CONTROLS = bytes([*range(9), *range(14, 26), *range(28, 32)])

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from stream_app.files.notices import FileNotices
-from stream_app.files.progress import ProgressBar
 from stream_app.files.text.encodings import Repairer, to_utf8
 from stream_app.files.text.source import read_chunks
 
@@ -20,9 +19,15 @@ class Block(NamedTuple):
 
 
 def read_blocks(
-    path: str, encoding: str | None, notices: FileNotices, bar: ProgressBar | None = None, longest: int = MAX_LINE_BYTES
+    path: str, encoding: str | None, notices: FileNotices, longest: int = MAX_LINE_BYTES
 ) -> Iterator[Block]:
-    chunks, encoding = to_utf8(read_chunks(path, notices, bar), encoding, notices)
+    return as_blocks(*to_utf8(read_chunks(path, notices), encoding, notices), notices, longest)
+
+
+def as_blocks(
+    chunks: Iterator[bytes], encoding: str | None, notices: FileNotices, longest: int = MAX_LINE_BYTES
+) -> Iterator[Block]:
+    """Take what `to_utf8` returns."""
     repairer = Repairer(encoding, notices)
     line = 1
     for data in _whole_lines(_with_line_feeds(chunks), longest):

@@ -153,9 +153,10 @@ def test_what_is_assumed_is_said(read, capsys, form, expected):
     assert expected in capsys.readouterr().err
 
 
-def test_ids_saved_as_floats_stay_text_with_a_notice(read, capsys):
-    assert read("src,dst,time\n7,7.0,0\n") == [Event(INSERT, "7", "7.0")]
-    assert "names are text, so '7.0'" in capsys.readouterr().err
+def test_ids_saved_as_floats_are_whole_numbers_with_a_notice(read, capsys):
+    assert read("src,dst,time\n8,7.0,0\n") == [Event(INSERT, "8", "7")]
+    assert "'7.0' is 7" in capsys.readouterr().err
+    assert read("src,dst,time\n8,7.0,0\n", verbatim_ids=True) == [Event(INSERT, "8", "7.0")]
 
 
 def test_a_guessed_code_page_is_said_with_an_example(read, capsys):
