@@ -19,7 +19,7 @@ import sys
 import tempfile
 import time
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -44,7 +44,6 @@ _POM = f"""<project>
 </project>
 """
 _ONE_NODE = {
-    "process.roles": "broker,controller",
     "node.id": 1,
     "controller.listener.names": "CONTROLLER",
     "inter.broker.listener.name": "PLAINTEXT",
@@ -125,6 +124,7 @@ class Broker:
 
     It always has a PLAINTEXT listener. `tls` adds SSL; `users` (name to password; PLAIN and SCRAM) adds
     SASL_PLAINTEXT; both add SASL_SSL too. `properties` override Kafka's, and may be changed between starts.
+    A node of a larger cluster has one of the `roles`, and is given that cluster's `cluster_id` before it starts.
     """
 
     def __init__(
@@ -135,14 +135,18 @@ class Broker:
         properties: Mapping[str, object] | None = None,
         tls: Tls | None = None,
         users: Mapping[str, str] | None = None,
+        roles: Sequence[str] = ("broker", "controller"),
     ) -> None:
         self.directory = directory.resolve()
         self.log = self.directory / "broker.log"
         self.properties = dict(properties or {})
+        self.cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+        self._roles = roles
         self._tls = tls
         self._users = dict(users or {})
         self._process: subprocess.Popen[bytes] | None = None
-        wanted = {"CONTROLLER": True, "PLAINTEXT": True, "SSL": tls, "SASL_PLAINTEXT": users, "SASL_SSL": tls and users}
+        wanted: dict[str, object] = {"CONTROLLER": "controller" in roles, "PLAINTEXT": "broker" in roles}
+        wanted |= {"SSL": tls, "SASL_PLAINTEXT": users, "SASL_SSL": tls and users}
         self._held = {name: _reserve(port if name == "PLAINTEXT" else 0) for name, on in wanted.items() if on}
         self._ports: dict[str, int] = {name: held.getsockname()[1] for name, held in self._held.items()}
         if sys.platform != "linux":  # Only Linux lets Java bind a port that is still reserved.
@@ -194,6 +198,10 @@ class Broker:
             self._process.kill()
             self._process.wait()
 
+    def signal(self, number: int) -> None:
+        if self._process:
+            self._process.send_signal(number)
+
     def restart(self) -> None:
         self.stop()
         self.start()
@@ -225,11 +233,12 @@ class Broker:
 
     def _settings(self) -> dict[str, object]:
         listeners = {name: f"{name}://{self.address(name)}" for name in self._ports}
-        protocols = {name: name for name in listeners} | {"CONTROLLER": "PLAINTEXT"}
+        protocols = {name: name for name in listeners} | {"CONTROLLER": "PLAINTEXT", "PLAINTEXT": "PLAINTEXT"}
         return {
             **_ONE_NODE,
+            "process.roles": ",".join(self._roles),
             "log.dirs": self.directory / "data",
-            "controller.quorum.voters": f"1@{self.address('CONTROLLER')}",
+            "controller.quorum.voters": f"1@{HOST}:{self._ports.get('CONTROLLER')}",
             "listeners": ",".join(listeners.values()),
             "advertised.listeners": ",".join(url for name, url in listeners.items() if name != "CONTROLLER"),
             "listener.security.protocol.map": ",".join(f"{name}:{kind}" for name, kind in protocols.items()),
@@ -255,8 +264,13 @@ class Broker:
                 yield f"{listener}.{mechanism.lower()}.sasl.jaas.config", f"{package}.scram.ScramLoginModule required;"
 
     def _format(self, java: list[str], settings: Path) -> None:
-        cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
-        command = [*java, "kafka.tools.StorageTool", "format", f"--cluster-id={cluster}", f"--config={settings}"]
+        command = [
+            *java,
+            "kafka.tools.StorageTool",
+            "format",
+            f"--cluster-id={self.cluster_id}",
+            f"--config={settings}",
+        ]
         for name, password in self._users.items():
             command += [f"--add-scram={kind}=[name={name},password={password}]" for kind in SCRAM_MECHANISMS]
         done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
@@ -265,11 +279,14 @@ class Broker:
 
     def _await_answer(self) -> None:
         deadline = time.monotonic() + _START_SECONDS
-        while not all(_accepts(port) for port in self._ports.values()) or not _answers(self._ports["PLAINTEXT"]):
+        while not all(_accepts(port) for port in self._ports.values()) or not self._is_ready():
             if not self.running or time.monotonic() > deadline:
                 ending = self.log.read_text(errors="replace")[-2000:]
                 raise BrokerFailure(f"the broker did not start; {self.log} ends:\n{ending}")
             time.sleep(0.1)
+
+    def _is_ready(self) -> bool:
+        return "broker" not in self._roles or _answers(self._ports["PLAINTEXT"])
 
 
 def _reserve(port: int) -> socket.socket:

@@ -1,16 +1,34 @@
 """confluent-kafka, as a client that shares no code with ours."""
 
+import time
+
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Producer, TopicPartition
-from confluent_kafka.admin import AdminClient, NewTopic
+from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource, NewTopic
 
 
 def admin(kafka):
-    return AdminClient({"bootstrap.servers": kafka.bootstrap})
+    return AdminClient({"bootstrap.servers": kafka.bootstrap, "log_level": 0})
 
 
 def create_topic(kafka, name, partitions, config=None):
     client = admin(kafka)
     client.create_topics([NewTopic(name, partitions, 1, config=config or {})])[name].result()
+
+
+def set_config(kafka, topic, name, value):
+    """Change a setting of a topic, and return once a broker shows it."""
+    client = admin(kafka)
+    entry = ConfigEntry(name, str(value), incremental_operation=AlterConfigOpType.SET)
+    (done,) = client.incremental_alter_configs([ConfigResource("topic", topic, incremental_configs=[entry])]).values()
+    done.result()
+    while settings_of(kafka, topic)[name] != str(value):
+        time.sleep(0.05)
+
+
+def settings_of(kafka, topic):
+    client = admin(kafka)
+    (done,) = client.describe_configs([ConfigResource("topic", topic)]).values()
+    return {name: entry.value for name, entry in done.result().items()}
 
 
 def producer(kafka, config=None):

@@ -7,7 +7,6 @@ from operator import itemgetter
 
 from harness.worker.process import wait_for
 from harness.worker.rig import PARTITIONS
-from harness.worker.story import SETTINGS
 from stream_app.errors import LcdstreamError
 from stream_app.store.maintenance import verify
 from stream_app.store.store import Store
@@ -22,7 +21,8 @@ def changes(rig):
 
 
 def states(rig):
-    return {message.key().decode(): json.loads(message.value()) for message in rig.read(rig.kafka.communities)}
+    latest = {message.key().decode(): message.value() for message in rig.read(rig.kafka.communities)}
+    return {name: json.loads(value) for name, value in latest.items()}
 
 
 def fold(events):
@@ -70,7 +70,7 @@ def settle(rig):
 
 
 def stored_edges(rig, state):
-    with Store(state, SETTINGS, {"topic": rig.kafka.edges}) as store:
+    with Store(state, rig.story.settings, {"topic": rig.kafka.edges}) as store:
         return _edges(store.load().graph)
 
 

@@ -7,7 +7,7 @@ import sys
 from harness import other_client
 from harness.commands import LCDSTREAM, flags
 from harness.worker.process import PATIENCE, WorkerProcess
-from harness.worker.story import CHEAP, FLAGS, Story, as_record
+from harness.worker.story import CHEAP, WINDOW, Story, as_record
 from stream_app.kafka.connection import closing, start_admin
 from stream_app.kafka.topics import ensure_topics
 
@@ -25,9 +25,9 @@ async def _create_topics(kafka):
 class Rig:
     """All input goes in through confluent-kafka, which places keys differently from the worker."""
 
-    def __init__(self, kafka, folder, seed=0, groups=6):
+    def __init__(self, kafka, folder, seed=0, groups=6, window=WINDOW):
         self.kafka, self.folder = kafka, folder
-        self.story = Story(seed, groups)
+        self.story = Story(seed, groups, window)
         self.watches = {}
         self.workers = []
         self.edge_partitions = PARTITIONS
@@ -45,9 +45,10 @@ class Rig:
     def create_topics(self):
         asyncio.run(_create_topics(self.kafka))
 
-    def start(self, name="a", *extra, sabotage=None, options=(*FLAGS, *BRISK), **settings):
+    def start(self, name="a", *extra, sabotage=None, options=None, **settings):
         """Start a worker on the state folder of this name. Later options override earlier ones."""
         program = [sys.executable, "-m", "harness.worker.sabotage", sabotage] if sabotage else LCDSTREAM
+        options = (*self.story.flags, *BRISK) if options is None else options
         command = [*program, "serve", *flags(self.kafka), *options, *extra]
         log = self.folder / f"{len(self.workers)}-{name}.log"
         self.workers.append(WorkerProcess(command, self.folder / name, log, **settings))
@@ -71,9 +72,11 @@ class Rig:
 
     def next_window(self):
         """Return the records of the story's next window, ending with the flushes that close it."""
-        records = [as_record(event) for event in self.story.next_window()]
+        return [as_record(event) for event in self.story.next_window()] + self.flushes()
+
+    def flushes(self):
         flush = json.dumps({"op": "flush", "ts": self.story.end - 1})
-        return records + [{"value": flush, "partition": number} for number in range(self.edge_partitions)]
+        return [{"value": flush, "partition": number} for number in range(self.edge_partitions)]
 
     def advance(self, windows=1):
         """Unlike `send`, this waits through an outage of the broker."""

@@ -20,7 +20,9 @@ CHEAP = {"algorithm": "tce", "tracker": "fresh"}
 
 
 class Story:
-    def __init__(self, seed=0, groups=6):
+    def __init__(self, seed=0, groups=6, window=WINDOW):
+        self.settings = Settings(window, edge_ttl=3 * window)
+        self.flags = ["--window", f"{window}ms", "--edge-ttl", f"{3 * window}ms"]
         self.events = []
         self.end = START
         self._random = random.Random(seed)
@@ -36,15 +38,15 @@ class Story:
             edges += [(INSERT, *pair) for pair in itertools.combinations(group, 2) if chance.random() < 0.6]
         edges += [(INSERT, mover, chance.choice(group)) for group in chance.sample(self._groups, 2)]
         chance.shuffle(edges)
-        times = sorted(chance.choices(range(self.end, self.end + WINDOW), k=len(edges)))
+        times = sorted(chance.choices(range(self.end, self.end + self.settings.window), k=len(edges)))
         events = [Event(*edge, ts) for edge, ts in zip(edges, times, strict=True)]
         self.events += events
-        self.end += WINDOW
+        self.end += self.settings.window
         return events
 
     def undisturbed(self, watches):
         """Return each watch's change events as bytes, and the final graph."""
-        engine = Engine(SETTINGS, threads=1)
+        engine = Engine(self.settings, threads=1)
         for name, fields in watches.items():
             engine.watch(resolve(Watch(id=name, **fields)))
         told = defaultdict(list)
