@@ -17,6 +17,20 @@ groups:
         annotations:
           summary: No worker of {{ $labels.job }} is ready, so no change is being published.
 
+      - alert: LcdstreamPartitionUnserved
+        expr: max by (job) (lcdstream_topic_partitions) - sum by (job) (lcdstream_partitions) > 0
+        for: 3m
+        labels: {severity: critical}
+        annotations:
+          summary: No worker of {{ $labels.job }} serves {{ $value }} of its partitions.
+
+      - alert: LcdstreamOptionsDiffer
+        expr: max by (job) (lcdstream_differing_options) > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: The workers of {{ $labels.job }} run with different options.
+
       - alert: LcdstreamWorkerDown
         expr: up{job=~"lcdstream.*"} == 0
         for: 5m
@@ -68,6 +82,14 @@ groups:
         annotations:
           summary: "{{ $labels.job }} has refused records as {{ $labels.reason }}."
 
+      - alert: LcdstreamTimeAhead
+        expr: >-
+          min by (job) (increase(lcdstream_early_events_total[15m])) > 0
+          or max by (job) (lcdstream_window_end_timestamp_seconds) - time() > 300
+        labels: {severity: warning}
+        annotations:
+          summary: Events of {{ $labels.job }} are dated ahead of the clock.
+
       - alert: LcdstreamLateEvents
         expr: >-
           min by (job) (
@@ -86,6 +108,13 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: A watch of {{ $labels.job }} could not be refreshed.
+
+      - alert: LcdstreamWatchSuspended
+        expr: sum by (job) (lcdstream_suspended_watches) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: A watch of {{ $labels.job }} cannot be published.
 
       - alert: LcdstreamRefreshesTruncated
         expr: >-

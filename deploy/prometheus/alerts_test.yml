@@ -181,3 +181,52 @@ tests:
         exp_alerts:
           - exp_labels: {severity: info, job: lcdstream}
             exp_annotations: {summary: 20% of the refreshes of lcdstream are cut short.}
+
+  - name: a ready worker serves its share, and nobody takes over the other's
+    interval: 1m
+    input_series:
+      - {series: 'lcdstream_topic_partitions{job="lcdstream", instance="a"}', values: 3x20}
+      - {series: 'lcdstream_topic_partitions{job="lcdstream", instance="b"}', values: 3x20}
+      - {series: 'lcdstream_partitions{job="lcdstream", instance="a"}', values: 1x20}
+      - {series: 'lcdstream_partitions{job="lcdstream", instance="b"}', values: 2x9 0x10}
+    alert_rule_test:
+      - {alertname: LcdstreamPartitionUnserved, eval_time: 11m}
+      - alertname: LcdstreamPartitionUnserved
+        eval_time: 14m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: lcdstream}
+            exp_annotations: {summary: No worker of lcdstream serves 2 of its partitions.}
+
+  - name: a change of options is left half done, and a watch outgrows the record limit
+    interval: 1m
+    input_series:
+      - {series: 'lcdstream_differing_options{job="lcdstream", instance="a"}', values: 1x40}
+      - {series: 'lcdstream_suspended_watches{job="lcdstream", instance="a"}', values: 0x19 1x20}
+    alert_rule_test:
+      - {alertname: LcdstreamOptionsDiffer, eval_time: 20m}
+      - alertname: LcdstreamOptionsDiffer
+        eval_time: 31m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: lcdstream}
+            exp_annotations: {summary: The workers of lcdstream run with different options.}
+      - {alertname: LcdstreamWatchSuspended, eval_time: 22m}
+      - alertname: LcdstreamWatchSuspended
+        eval_time: 26m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: lcdstream}
+            exp_annotations: {summary: A watch of lcdstream cannot be published.}
+
+  - name: an edge event is dated ahead in one job, and a tick moves stream time ahead in another
+    interval: 1m
+    input_series:
+      - {series: 'lcdstream_early_events_total{job="lcdstream", instance="a"}', values: 0x9 1x10}
+      - {series: 'lcdstream_window_end_timestamp_seconds{job="lcdstream-tick", instance="b"}', values: 0+60x9 3600x10}
+    alert_rule_test:
+      - {alertname: LcdstreamTimeAhead, eval_time: 9m}
+      - alertname: LcdstreamTimeAhead
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: lcdstream}
+            exp_annotations: {summary: Events of lcdstream are dated ahead of the clock.}
+          - exp_labels: {severity: warning, job: lcdstream-tick}
+            exp_annotations: {summary: Events of lcdstream-tick are dated ahead of the clock.}

@@ -7,6 +7,7 @@ import dataclasses
 import functools
 import os
 import re
+import shlex
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -36,6 +37,21 @@ def _prefix(_ctx: click.Context, _param: click.Parameter, text: str) -> str:
     return text
 
 
+def _command(_ctx: click.Context, _param: click.Parameter, text: str | None) -> str | None:
+    try:
+        if text is None or shlex.split(text):
+            return text
+    except ValueError as error:
+        raise click.BadParameter(str(error).lower()) from None
+    raise click.BadParameter("it is empty")
+
+
+def _extensions(_ctx: click.Context, _param: click.Parameter, pairs: tuple[str, ...]) -> tuple[tuple[str, str], ...]:
+    if not all(re.fullmatch(r"(?!auth=)[A-Za-z]+=[ -~]+", pair) for pair in pairs):
+        raise click.BadParameter("write NAME=VALUE in ASCII, with only letters in the name, which may not be auth")
+    return tuple((name, value) for name, _, value in (pair.partition("=") for pair in pairs))
+
+
 _declare = combined(
     option("--bootstrap", default=DEFAULT_BOOTSTRAP, metavar="HOST:PORT,...", callback=_servers, help="Kafka brokers."),
     option("--topic-prefix", default="lcd", callback=_prefix, help="The topics are PREFIX.edges and so on."),
@@ -47,7 +63,7 @@ _declare = combined(
     option(
         "--replication-factor",
         type=click.IntRange(1, 2**15 - 1),
-        help="Of the topics that have to be created.  [default: 3, or the number of brokers if less]",
+        help="Of the topics that have to be created.  [default: 3, or as many as the cluster can hold]",
     ),
     option("--tls", is_flag=True, help="Connect with TLS. Any other --tls option implies it."),
     option("--tls-ca", type=_FILE, help="The authorities to trust, in PEM.  [default: the system's]"),
@@ -61,6 +77,15 @@ _declare = combined(
     ),
     option("--sasl-username", help="Who to sign in as."),
     option("--sasl-password-file", type=_FILE, help="Holds the password; or set LCDSTREAM_SASL_PASSWORD."),
+    option("--sasl-token-file", type=_FILE, help="Holds the OAUTHBEARER token; or set LCDSTREAM_SASL_TOKEN."),
+    option("--sasl-token-command", callback=_command, help="Prints a new OAUTHBEARER token each time it is run."),
+    option(
+        "--sasl-extension",
+        multiple=True,
+        metavar="NAME=VALUE",
+        callback=_extensions,
+        help="Sent with the token. May repeat.",
+    ),
 )
 
 
@@ -87,9 +112,10 @@ def _security(values: dict[str, Any]) -> Security:
         raise click.UsageError("a client key needs its certificate: add --tls-cert")
     if (username or password_file) and not mechanism:
         raise click.UsageError(f"signing in needs --sasl-mechanism: one of {', '.join(SASL_MECHANISMS)}")
-    if mechanism and not username:
+    token = _token(mechanism, values)
+    if mechanism and not token and not username:
         raise click.UsageError("--sasl-mechanism needs --sasl-username")
-    if mechanism and not password:
+    if mechanism and not token and not password:
         raise click.UsageError("--sasl-mechanism needs a password in LCDSTREAM_SASL_PASSWORD or --sasl-password-file")
     return Security(
         tls=bool(values.pop("tls") or ca or cert),
@@ -100,7 +126,21 @@ def _security(values: dict[str, Any]) -> Security:
         sasl_mechanism=mechanism,
         sasl_username=username,
         sasl_password=password,
+        **token,
     )
+
+
+def _token(mechanism: str | None, values: dict[str, Any]) -> dict[str, Any]:
+    """Take the OAUTHBEARER options out of `values`, and return their fields of `Security` if that is the mechanism."""
+    file, command, extensions = map(values.pop, ("sasl_token_file", "sasl_token_command", "sasl_extension"))
+    if mechanism != "OAUTHBEARER":
+        if file or command or extensions:
+            raise click.UsageError("a token or an extension needs --sasl-mechanism OAUTHBEARER")
+        return {}
+    token = _secret(None, "LCDSTREAM_SASL_TOKEN")
+    if (file and command) or not (file or command or token):
+        raise click.UsageError("OAUTHBEARER needs one of --sasl-token-command, --sasl-token-file, LCDSTREAM_SASL_TOKEN")
+    return {"sasl_token": token, "sasl_token_file": file, "sasl_token_command": command, "sasl_extensions": extensions}
 
 
 def _secret(path: Path | None, variable: str) -> str | None:

@@ -1,5 +1,6 @@
 """`lcdstream serve`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,6 +15,7 @@ from stream_app.reporting.logs import configure_logging
 from stream_app.web.options import HttpOptions
 
 _HOUR_MS = 3_600_000
+_MAX_WORK_BUDGET = 100_000_000
 
 if TYPE_CHECKING:
     from stream_app.engine.options import EngineOptions
@@ -34,6 +36,17 @@ if TYPE_CHECKING:
 @option("--session-timeout", type=DURATION, default="10s", help="The group gives up on a worker after this silence.")
 @option("--checkpoint-interval", type=DURATION, default="10s", help="The longest time between saves of the graph.")
 @option("--max-record-size", type=SIZE, default="1M", help="The largest change event or state to send.")
+@option(
+    "--max-work-budget",
+    type=click.IntRange(min=1),
+    help=f"A watch gets no larger work_budget.  [default: {_MAX_WORK_BUDGET}, or the worker's own --option if more]",
+)
+@option(
+    "--max-skew",
+    type=DURATION,
+    help="An event that would move time this far past the clock counts when it was written.  "
+    "[default: 5m or two windows; --max-future if that is over 1h]",
+)
 @option("--skip-lost", is_flag=True, help="If Kafka has dropped edge events that were never read, go on without them.")
 @log_options
 def command(
@@ -46,6 +59,8 @@ def command(
     session_timeout: int,
     checkpoint_interval: int,
     max_record_size: int,
+    max_work_budget: int | None,
+    max_skew: int | None,
     skip_lost: bool,
     log_format: str,
     log_level: str,
@@ -62,10 +77,15 @@ def command(
     if group is not None and not (0 < len(group) <= 249 and group.isprintable()):
         raise click.BadParameter("it takes 1 to 249 printable characters", param_hint="--group")
 
+    from stream_app.worker.input.skew import usual_skew
     from stream_app.worker.options import WorkerOptions
     from stream_app.worker.worker import serve
 
     configure_logging(log_format, log_level)
+    cap = max_work_budget or max(_MAX_WORK_BUDGET, int(running.defaults.options.get("work_budget") or 0))
+    running = replace(running, defaults=replace(running.defaults, max_work_budget=cap))
+    if max_skew is None:
+        max_skew = max(usual_skew(running.settings.window), running.max_future if running.max_future > _HOUR_MS else 0)
     options = WorkerOptions(
         kafka=kafka,
         running=running,
@@ -75,6 +95,7 @@ def command(
         session_timeout=session_timeout / 1000,
         checkpoint_interval=checkpoint_interval / 1000,
         max_record_size=max_record_size,
+        max_skew=max_skew,
         skip_lost=skip_lost,
     )
     serve(options, http)

@@ -8,7 +8,7 @@ from click.core import ParameterSource
 
 from stream_app.cli.kafka_options import kafka_options
 from stream_app.cli.options import detector_options, option
-from stream_app.errors import LcdstreamError
+from stream_app.errors import BadMessage, InputError, LcdstreamError
 from stream_app.kafka.settings import KafkaSettings
 from stream_app.reporting.terminal import notice, printable
 
@@ -23,30 +23,71 @@ def command() -> None:
 
 
 @command.command("add")
-@click.argument("seeds", metavar="SEED...", nargs=-1, required=True)
+@click.argument("seeds", metavar="[SEED]...", nargs=-1)
+@option(
+    "--file",
+    type=click.Path(exists=True, dir_okay=False, allow_dash=True),
+    help="Add the watches in this JSON Lines file, as `watch list` prints them; - is standard input.",
+)
 @option("--id", "watch_id", help="The watch's name.  [default: the seeds joined by +]")
 @detector_options
 @option("--tracker", help="How the community is followed from window to window.  [default: the worker's]")
 @kafka_options
-def add(seeds: tuple[str, ...], watch_id: str | None, kafka: KafkaSettings, **choices: Any) -> None:
-    """Watch the one community around these seeds.
+def add(seeds: tuple[str, ...], file: str | None, watch_id: str | None, kafka: KafkaSettings, **choices: Any) -> None:
+    """Watch the one community around these seeds, or add a file of watches.
 
-    This replaces any watch with the same id. What is not given here, the worker's own options fill in.
+    This replaces any watch with the same id. What a line of the file leaves out, the options here fill in; and what
+    is not given here, the worker's own options.
     """
+    if bool(seeds) == bool(file) or (file and watch_id is not None):
+        raise click.UsageError("give either SEED... and perhaps --id, or --file")
+
     import asyncio
+
+    from stream_app.wire.messages import Watch
+
+    source = click.get_current_context().get_parameter_source
+    given = {name: value for name, value in choices.items() if source(name) is not ParameterSource.DEFAULT}
+    watches = _from_file(file, given) if file else dict([_checked(Watch(id=watch_id, seeds=list(seeds), **given))])
+    replaced = asyncio.run(_add(kafka, watches))
+    if file:
+        count = f"{len(watches):,} watch{'es' * (len(watches) != 1)}"
+        notice(f"added {count}" + (f", replacing {len(replaced):,}" if replaced else ""))
+    else:
+        notice(f"{'replaced' if replaced else 'added'} the watch {next(iter(watches))}")
+
+
+def _checked(watch: "Watch") -> "tuple[str, Watch]":
+    """Return the watch's id, and the watch with that id in it."""
+    from msgspec.structs import replace
 
     from stream_app.engine.watches import resolve
     from stream_app.wire.decoding import decode_json
     from stream_app.wire.messages import Watch, encode
 
-    source = click.get_current_context().get_parameter_source
-    given = {name: value for name, value in choices.items() if source(name) is not ParameterSource.DEFAULT}
-    watch_id = "+".join(seeds) if watch_id is None else watch_id
-    watch = Watch(id=watch_id, seeds=list(seeds), **given)
-    resolve(watch)
+    watch_id = str(resolve(watch).id)
+    watch = replace(watch, id=watch_id)
     decode_json(encode(watch), Watch)  # A worker would also refuse a message that is too large.
-    replaced = asyncio.run(_add(kafka, watch_id, watch))
-    notice(f"{'replaced' if replaced else 'added'} the watch {watch_id}")
+    return watch_id, watch
+
+
+def _from_file(path: str, given: dict[str, Any]) -> "dict[str, Watch]":
+    """One bad line refuses the whole file. The last line for an id wins."""
+    from msgspec.structs import replace
+
+    from stream_app.files.options import FileOptions
+    from stream_app.files.watches import read_watches
+
+    watches = []
+    for number, watch in read_watches(path, FileOptions(strict=True)):
+        filled = {name: value for name, value in given.items() if getattr(watch, name) is None}
+        try:
+            watches.append(_checked(replace(watch, options=given.get("options", {}) | watch.options, **filled)))
+        except BadMessage as error:
+            raise InputError(f"{path}, line {number}: {error.reason}; no watch was added") from None
+    if not watches:
+        raise InputError(f"{path} holds no watch")
+    return dict(watches)
 
 
 @command.command("remove")
@@ -81,16 +122,14 @@ def list_watches(kafka: KafkaSettings) -> None:
         notice(f"the latest record for {watch_id} cannot be used: {reason}")
 
 
-async def _read(kafka: KafkaSettings, *, create: bool = False) -> "WatchLog":
+async def _read(kafka: KafkaSettings, only: list[str] | None = None) -> "WatchLog":
     from stream_app.kafka.connection import closing, start_admin
-    from stream_app.kafka.topics import ensure_topics, find_topic
+    from stream_app.kafka.topics import find_topic
     from stream_app.kafka.watchlog import WatchLog, read_watches
 
     async with closing(await start_admin(kafka)) as admin:
-        if create:
-            await ensure_topics(admin, kafka, [kafka.watches])
         topic = await find_topic(admin, kafka, kafka.watches)
-    return await read_watches(kafka, topic, _as_written) if topic else WatchLog()
+    return await read_watches(kafka, topic, _as_written, only) if topic else WatchLog()
 
 
 def _as_written(watch: "Watch") -> "Watch":
@@ -101,25 +140,25 @@ def _as_written(watch: "Watch") -> "Watch":
     return watch
 
 
-async def _add(kafka: KafkaSettings, watch_id: str, watch: "Watch") -> bool:
-    log = await _read(kafka, create=True)
-    await _write(kafka, log, watch_id, watch)
-    return watch_id in log.watches
+async def _add(kafka: KafkaSettings, watches: "dict[str, Watch]") -> set[str] | None:
+    from stream_app.kafka.connection import closing, start_admin
+    from stream_app.kafka.topics import ensure_topics
+    from stream_app.kafka.watchlog import add_watches
+
+    async with closing(await start_admin(kafka)) as admin:
+        topic = (await ensure_topics(admin, kafka, [kafka.watches]))[kafka.watches]
+    return await add_watches(kafka, topic, watches)
 
 
 async def _remove(kafka: KafkaSettings, watch_id: str) -> None:
-    log = await _read(kafka)
-    if watch_id not in log.watches and watch_id not in log.spoiled:
-        raise LcdstreamError(f"there is no watch {watch_id!r} in {kafka.watches}; `lcdstream watch list` shows them")
-    await _write(kafka, log, watch_id, None)
-
-
-async def _write(kafka: KafkaSettings, log: "WatchLog", watch_id: str, watch: "Watch | None") -> None:
     from stream_app.kafka.connection import closing, start_producer
     from stream_app.kafka.watchlog import write_watch
 
+    log = await _read(kafka, [watch_id])
+    if watch_id not in log.watches and watch_id not in log.spoiled:
+        raise LcdstreamError(f"there is no watch {watch_id!r} in {kafka.watches}; `lcdstream watch list` shows them")
     async with closing(await start_producer(kafka)) as producer:
-        await write_watch(producer, kafka, watch_id, watch, log.latest_timestamp(watch_id))
+        await write_watch(producer, kafka, watch_id, None, log.latest_timestamp(watch_id))
 
 
 def _print_table(watches: "list[Watch]") -> None:

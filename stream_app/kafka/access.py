@@ -12,11 +12,14 @@ import ssl
 from typing import Any
 
 from aiokafka import errors
-from aiokafka.conn import create_conn, get_ip_port_afi
-from aiokafka.protocol.metadata import MetadataRequest
+from aiokafka.conn import AIOKafkaConnection, OAuthAuthenticator, get_ip_port_afi
 
 from stream_app.errors import BrokerError, InputError
+from stream_app.kafka.cluster import Metadata
+from stream_app.kafka.memory import memory_of
+from stream_app.kafka.protocol import DescribeRequest
 from stream_app.kafka.settings import KafkaSettings, Security
+from stream_app.kafka.tokens import NoToken, tokens_for
 
 PROBE_SECONDS = 10.0
 
@@ -70,12 +73,44 @@ def client_arguments(security: Security) -> dict[str, Any]:
         "sasl_mechanism": security.sasl_mechanism or "PLAIN",
         "sasl_plain_username": security.sasl_username,
         "sasl_plain_password": security.sasl_password,
+        "sasl_oauth_token_provider": tokens_for(security),
     }
+
+
+class _TokenExchange(OAuthAuthenticator):  # type: ignore[misc]
+    async def step(self, payload: bytes | None) -> Any:
+        """A broker turns a token down with a message and no error code, which aiokafka would take for a success."""
+        if payload:
+            self._sasl_oauth_token_provider.discard()
+            raise errors.SaslAuthenticationFailed(payload.decode(errors="replace"))
+        return await super().step(payload)
+
+
+class _Connection(AIOKafkaConnection):  # type: ignore[misc]
+    def authenticator_oauth(self) -> _TokenExchange:
+        return _TokenExchange(sasl_oauth_token_provider=self._sasl_oauth_token_provider)
+
+
+async def connect(host: str, port: int, **arguments: Any) -> AIOKafkaConnection:
+    connection = _Connection(host, port, **arguments)
+    await connection.connect()
+    return connection
+
+
+async def fetch_token(security: Security) -> None:
+    """Have a token ready, if one is needed, so that a slow source is not taken for a slow broker."""
+    if security.sasl_mechanism == "OAUTHBEARER":
+        try:
+            await tokens_for(security).token()
+        except NoToken as error:
+            raise Unreachable(f"cannot sign in to Kafka: {error}") from None
 
 
 async def probe(kafka: KafkaSettings, seconds: float = PROBE_SECONDS) -> str:
     """Return a bootstrap server that lets us in and whose cluster can be reached; or raise the reason."""
-    server, advertised = await _first_to_answer(kafka.servers, kafka.security, seconds)
+    await fetch_token(kafka.security)
+    server, metadata = await _first_to_answer(kafka.servers, kafka.security, seconds)
+    advertised = [f"[{host}]:{port}" if ":" in host else f"{host}:{port}" for host, port in metadata.brokers.values()]
     if advertised and server not in advertised:
         try:
             await _first_to_answer(advertised, kafka.security, seconds)
@@ -83,10 +118,11 @@ async def probe(kafka: KafkaSettings, seconds: float = PROBE_SECONDS) -> str:
             raise type(error)(
                 f"{server} answers, but sends clients on to {', '.join(advertised)} (its advertised.listeners): {error}"
             ) from None
+    memory_of(kafka.bootstrap).note_brokers(metadata)
     return server
 
 
-async def _first_to_answer(servers: list[str], security: Security, seconds: float) -> tuple[str, list[str]]:
+async def _first_to_answer(servers: list[str], security: Security, seconds: float) -> tuple[str, Metadata]:
     attempts = [asyncio.create_task(_ask(server, security, seconds)) for server in servers]
     failures = []
     try:
@@ -103,20 +139,25 @@ async def _first_to_answer(servers: list[str], security: Security, seconds: floa
     raise refusals[0] if refusals else Unreachable("; ".join(sorted(map(str, failures))))
 
 
-async def _ask(server: str, security: Security, seconds: float) -> tuple[str, list[str]]:
-    """Sign in to one server, and return it with the addresses of its cluster's brokers."""
-    host, port, _ = get_ip_port_afi(server)
-    arguments = client_arguments(security)
+async def _ask(server: str, security: Security, seconds: float) -> tuple[str, Metadata]:
+    """Sign in to one server, and return it with its list of brokers. One closed connection is not yet a failure."""
     try:
         async with asyncio.timeout(seconds):
-            connection = await create_conn(host, port, **arguments)
             try:
-                metadata = await connection.send(MetadataRequest([]))
-            finally:
-                connection.close()
+                return server, await _list_brokers(server, security)
+            except (errors.KafkaConnectionError, ConnectionResetError):
+                return server, await _list_brokers(server, security)
     except (OSError, ValueError, errors.KafkaError) as error:
         raise _explain(error, server, security, seconds) from None
-    return server, [f"[{host}]:{port}" if ":" in host else f"{host}:{port}" for _, host, port, *_ in metadata.brokers]
+
+
+async def _list_brokers(server: str, security: Security) -> Metadata:
+    host, port, _ = get_ip_port_afi(server)
+    connection = await connect(host, port, **client_arguments(security))
+    try:
+        return Metadata.parse((await connection.send(DescribeRequest([]))).to_object())
+    finally:
+        connection.close()
 
 
 def _explain(error: BaseException, server: str, security: Security, seconds: float) -> BrokerError:
@@ -124,7 +165,9 @@ def _explain(error: BaseException, server: str, security: Security, seconds: flo
         error = error.__cause__
     if refusal := _refusal(error, security):
         return Refused(f"Kafka at {server} {refusal}")
-    if isinstance(error, TimeoutError):
+    if isinstance(error, NoToken):
+        cause = str(error)
+    elif isinstance(error, TimeoutError):
         cause = f"no answer in {seconds:g} seconds; check --bootstrap and the network"
     elif isinstance(error, socket.gaierror):
         cause = "the host's name does not resolve; check --bootstrap"
@@ -145,6 +188,8 @@ def _refusal(error: BaseException, security: Security) -> str | None:
     if isinstance(error, ssl.SSLError) and "ALERT" in (error.reason or ""):
         advice = "it may not trust the client certificate" if security.tls_cert else "it may need a client certificate"
         return f"refused the TLS handshake ({error.reason}); {advice} (--tls-cert)"
+    if isinstance(error, errors.SaslAuthenticationFailed) and security.sasl_mechanism == "OAUTHBEARER":
+        return f"refused the token ({error.args[0]!s:.200}); check {security.token_source}, and that it has not expired"
     if isinstance(error, errors.SaslAuthenticationFailed):
         return (
             f"refused authentication as {security.sasl_username!r} with {security.sasl_mechanism}: "

@@ -9,7 +9,7 @@ from aiokafka import ConsumerRecord
 from aiokafka.admin import AIOKafkaAdminClient
 
 from stream_app.errors import BrokerError
-from stream_app.kafka.access import Unreachable, probe
+from stream_app.kafka.access import Unreachable
 from stream_app.kafka.connection import closing, start_admin, start_consumer
 from stream_app.kafka.metadata import Topic
 from stream_app.kafka.reading import assign_at, end_offsets, first_offsets, partitions_of, poll, read_to_end
@@ -62,8 +62,6 @@ class _Health:
         if time.monotonic() - self._checked < _CHECK_SECONDS:
             return
         try:
-            if self._down:
-                await probe(self._kafka)
             topic = await find_topic(self._admin, self._kafka, self._topic.name)
         except Unreachable:
             if not self._down:

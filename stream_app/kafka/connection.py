@@ -2,18 +2,24 @@
 
 import asyncio
 import contextlib
-from collections.abc import AsyncIterator, Awaitable
-from typing import Any
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable
+from typing import Any, TypeVar
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaConnectionError, KafkaError
 
 from stream_app.errors import BrokerError
-from stream_app.kafka.access import Unreachable, client_arguments, probe
+from stream_app.kafka.access import Unreachable
+from stream_app.kafka.client import install
+from stream_app.kafka.memory import memory_of
 from stream_app.kafka.settings import KafkaSettings
 
+_Result = TypeVar("_Result")
+
 PATIENCE_SECONDS = 20.0
+_RETRY_SECONDS = 0.2
 _STOP_SECONDS = 2.0
 
 
@@ -23,15 +29,34 @@ async def answered(kafka: KafkaSettings, doing: str, seconds: float | None = Non
 
     `doing` completes "could not ...". With the broker down, many aiokafka calls would otherwise wait for ever.
     """
-    seconds = seconds or PATIENCE_SECONDS
+    seconds, began = seconds or PATIENCE_SECONDS, time.monotonic()
     try:
         async with asyncio.timeout(seconds):
             yield
     except TimeoutError:
+        if refusal := memory_of(kafka.bootstrap).error_since(began):
+            raise Unreachable(f"could not {doing} in {seconds:g}s: {refusal}") from None
         raise Unreachable(f"could not {doing}: Kafka at {kafka.bootstrap} gave no answer in {seconds:g}s") from None
     except KafkaError as error:
-        passing = error.retriable or isinstance(error, KafkaConnectionError)
-        raise (Unreachable if passing else BrokerError)(f"could not {doing}: {describe_error(error)}") from error
+        kind = Unreachable if _is_retriable(error) else BrokerError
+        raise kind(f"could not {doing}: {describe_error(error)}") from error
+
+
+async def retried(kafka: KafkaSettings, doing: str, request: Callable[[], Awaitable[_Result]]) -> _Result:
+    """Like `answered`, for a request that aiokafka tries only once, such as those of its admin client."""
+    async with answered(kafka, doing):
+        while True:
+            try:
+                return await request()
+            except KafkaError as error:
+                if not _is_retriable(error):
+                    raise
+                memory_of(kafka.bootstrap).note_error(describe_error(error))
+            await asyncio.sleep(_RETRY_SECONDS)
+
+
+def _is_retriable(error: KafkaError) -> bool:
+    return bool(error.retriable) or isinstance(error, KafkaConnectionError)
 
 
 def describe_error(error: KafkaError) -> str:
@@ -76,8 +101,10 @@ async def closing(client: Any) -> AsyncIterator[Any]:
 
 
 async def _start(kind: Any, kafka: KafkaSettings, arguments: dict[str, Any]) -> Any:
-    server = await probe(kafka)
-    client = kind(**{"bootstrap_servers": server, **client_arguments(kafka.security), **arguments})
+    client = kind(**{"client_id": "lcdstream", **arguments})
+    install(client, kafka)
+    if isinstance(client, AIOKafkaProducer):
+        client.client.cluster.add_listener(lambda cluster: _forget_lost_coordinators(client._sender, cluster))
     try:
         async with answered(kafka, "connect"):
             await client.start()
@@ -85,6 +112,13 @@ async def _start(kind: Any, kafka: KafkaSettings, arguments: dict[str, Any]) -> 
         await stop(client)
         raise
     return client
+
+
+def _forget_lost_coordinators(sender: Any, cluster: Any) -> None:
+    """A producer would otherwise try a coordinator that it cannot connect to for ever."""
+    for kind, broker in list(sender._coordinators.items()):
+        if cluster.broker_metadata(broker) is None:
+            sender._coordinator_dead(kind)
 
 
 async def _finishes(step: Awaitable[object]) -> bool:

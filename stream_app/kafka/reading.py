@@ -13,10 +13,12 @@ from stream_app.errors import BrokerError
 from stream_app.kafka import connection
 from stream_app.kafka.access import Unreachable
 from stream_app.kafka.connection import answered
-from stream_app.kafka.metadata import Topic
+from stream_app.kafka.memory import memory_of
+from stream_app.kafka.metadata import Topic, describe
 from stream_app.kafka.settings import KafkaSettings
 
 _POLL_MS = 50
+_CONFIRM_POLL_SECONDS = 0.1
 
 
 class LostOffset(BrokerError):
@@ -37,6 +39,15 @@ def assign_at(consumer: AIOKafkaConsumer, offsets: Mapping[TopicPartition, int])
         consumer.seek(partition, offset)
 
 
+async def confirm_leaders(consumer: AIOKafkaConsumer, kafka: KafkaSettings, partitions: list[TopicPartition]) -> None:
+    """Wait until the consumer knows the true leaders. What they then say holds at least all committed before now."""
+    topics = {place.topic for place in partitions}
+    async with answered(kafka, f"confirm the leaders of {', '.join(sorted(topics))}"):
+        while doubt := (await describe(consumer, kafka, topics)).unconfirmed(partitions):
+            memory_of(kafka.bootstrap).note_error(doubt)
+            await asyncio.sleep(_CONFIRM_POLL_SECONDS)
+
+
 async def first_offsets(
     consumer: AIOKafkaConsumer, kafka: KafkaSettings, partitions: Iterable[TopicPartition]
 ) -> dict[TopicPartition, int]:
@@ -45,11 +56,17 @@ async def first_offsets(
 
 
 async def end_offsets(
-    consumer: AIOKafkaConsumer, kafka: KafkaSettings, partitions: Iterable[TopicPartition]
+    consumer: AIOKafkaConsumer, kafka: KafkaSettings, partitions: Iterable[TopicPartition], *, confirmed: bool = False
 ) -> dict[TopicPartition, int]:
-    """Return where each partition ends, which is before its oldest open transaction if it has one."""
+    """Return where each partition ends, which is before its oldest open transaction if it has one.
+
+    Pass `confirmed` only if this consumer has just confirmed the leaders.
+    """
+    places = list(partitions)
+    if places and not confirmed:
+        await confirm_leaders(consumer, kafka, places)
     async with answered(kafka, "find where the partitions end"):
-        return dict(await consumer.end_offsets(list(partitions)))
+        return dict(await consumer.end_offsets(places))
 
 
 async def poll(

@@ -5,7 +5,7 @@ from pathlib import Path
 
 DEFAULT_BOOTSTRAP = "127.0.0.1:9092"
 DEFAULT_PARTITIONS = 3
-SASL_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
+SASL_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +20,16 @@ class Security:
     sasl_mechanism: str | None = None
     sasl_username: str | None = None
     sasl_password: str | None = field(default=None, repr=False)
+    sasl_token: str | None = field(default=None, repr=False)
+    sasl_token_file: Path | None = None
+    sasl_token_command: str | None = field(default=None, repr=False)
+    sasl_extensions: tuple[tuple[str, str], ...] = ()
+
+    @property
+    def token_source(self) -> str:
+        if self.sasl_token_file:
+            return "--sasl-token-file"
+        return "--sasl-token-command" if self.sasl_token_command else "LCDSTREAM_SASL_TOKEN"
 
     @property
     def protocol(self) -> str:

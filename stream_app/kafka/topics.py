@@ -1,34 +1,20 @@
 """Creates the topics that are missing, and checks those that are not."""
 
 import asyncio
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 
 from aiokafka import errors
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
-from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from stream_app.errors import BrokerError
-from stream_app.kafka.connection import answered, describe_error
-from stream_app.kafka.metadata import Cluster, Topic, describe
+from stream_app.kafka.connection import answered, describe_error, retried
+from stream_app.kafka.metadata import Cluster, Topic, describe, topic_settings
 from stream_app.kafka.settings import DEFAULT_PARTITIONS, KafkaSettings
+from stream_app.kafka.topic_configs import relaxed, risks, topic_configs
+from stream_app.reporting.logs import log
 
-# Kafka adds this to the present time, so its largest number would overflow, and -1 is not allowed.
-_THOUSAND_YEARS_MS = 1000 * 365 * 86_400_000
+_REPLICAS = 3
 _READY_POLL_SECONDS = 0.05
-
-
-def topic_configs(kafka: KafkaSettings) -> dict[str, dict[str, str]]:
-    compacted = {"cleanup.policy": "compact"}
-    return {
-        kafka.edges: {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"},
-        # A tombstone must outlast the watch that it ends in another partition, and there the broker's clock is a
-        # better judge of which came last than the clocks of two clients.
-        kafka.watches: compacted
-        | {"delete.retention.ms": str(_THOUSAND_YEARS_MS), "message.timestamp.type": "LogAppendTime"},
-        kafka.changes: {"cleanup.policy": "delete"},
-        kafka.communities: compacted,
-        kafka.rejects: compacted,
-    }
 
 
 async def ensure_topics(
@@ -43,13 +29,13 @@ async def ensure_topics(
     _check_rights(cluster, needed)
     if _missing(kafka, cluster):
         # A broker hears of a new topic a little after the controller does, and a dry run asks the controller.
-        answers = await _create(admin, kafka, cluster, dry_run=True)
+        answers = await _request(admin, kafka, _new_topics(kafka, cluster), dry_run=True)
         unseen = [name for name, error in answers.items() if isinstance(error, errors.TopicAlreadyExistsError)]
         cluster = await _await_ready(admin, kafka, unseen)
     if kafka.communities in needed:
         check_partition_counts(kafka, cluster.topics)
     if _missing(kafka, cluster):
-        for name, error in (await _create(admin, kafka, cluster)).items():
+        for name, error in (await _create(admin, kafka, _new_topics(kafka, cluster))).items():
             if name in needed and not isinstance(error, errors.TopicAlreadyExistsError):
                 raise BrokerError(f"could not create {name}: {describe_error(error)}")
     cluster = await _await_ready(admin, kafka, needed)
@@ -77,37 +63,28 @@ def check_partition_counts(kafka: KafkaSettings, topics: Mapping[str, Topic]) ->
 
 
 async def topic_warnings(admin: AIOKafkaAdminClient, kafka: KafkaSettings) -> list[str]:
-    """Say where topics that someone else made could lose what a worker needs, or differ from `--partitions`."""
-    topics = (await describe(admin, kafka)).topics
+    """Say where topics could lose what a worker needs, grow for ever, or differ from `--partitions`."""
+    cluster = await describe(admin, kafka)
+    topics = cluster.topics
     warnings = [
         f"{name} already has {topics[name].partitions} partitions; --partitions shapes only new topics"
         for name in (kafka.edges, kafka.watches)
         if name in topics and kafka.partitions not in (None, topics[name].partitions)
     ]
-    async with answered(kafka, "read the topics' settings"):
-        replies = await admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, name) for name in topics])
-    for reply in replies:
-        for error_code, _, _, name, entries in reply.resources:
-            if not error_code:
-                warnings += _risks(kafka, name, {entry[0]: entry[1] for entry in entries})
+    settings = await topic_settings(admin, kafka, topics)
+    brokers = len({*cluster.brokers, *(broker for one in cluster.partitions.values() for broker in one.replicas)})
+    for name in topics:
+        replicas = min(len(one.replicas) for place, one in cluster.partitions.items() if place.topic == name)
+        if replicas < (kafka.replication_factor or min(_REPLICAS, brokers)):
+            warnings.append(
+                f"{name} has a replication factor of {replicas} on {brokers} brokers; "
+                "raise it with kafka-reassign-partitions.sh"
+            )
+        if name in settings:
+            warnings += risks(kafka, name, settings[name], replicas)
+        elif name == kafka.edges and replicas > 1:
+            warnings.append(f"{name} has settings that this user may not read, so min.insync.replicas is taken to be 2")
     return warnings
-
-
-def _risks(kafka: KafkaSettings, name: str, config: dict[str, str]) -> Iterator[str]:
-    policy = config.get("cleanup.policy", "")
-    expires = "delete" in policy and any(
-        config.get(limit, "-1") != "-1" for limit in ("retention.ms", "retention.bytes")
-    )
-    if name == kafka.edges and "compact" in policy:
-        yield f"{name} is compacted, so workers may read different histories; set cleanup.policy=delete"
-    elif name == kafka.edges and expires:
-        yield f"{name} drops old records, after which a new worker needs a backup; retention.ms=-1 keeps them"
-    elif name in (kafka.watches, kafka.communities) and expires:
-        yield f"{name} drops old records, and watches with them; set cleanup.policy=compact"
-    elif name == kafka.watches and "compact" in policy:
-        kept = int(config.get("delete.retention.ms", _THOUSAND_YEARS_MS))
-        if kept < _THOUSAND_YEARS_MS // 100:
-            yield f"{name} drops tombstones, so an ended watch can return; set delete.retention.ms={_THOUSAND_YEARS_MS}"
 
 
 def _linked_counts(kafka: KafkaSettings, topics: Mapping[str, Topic]) -> dict[str, int]:
@@ -127,20 +104,58 @@ def _missing(kafka: KafkaSettings, cluster: Cluster) -> list[str]:
     return [name for name in kafka.topics if name not in cluster.topics and name not in cluster.forbidden]
 
 
-async def _create(
-    admin: AIOKafkaAdminClient, kafka: KafkaSettings, cluster: Cluster, *, dry_run: bool = False
-) -> dict[str, errors.KafkaError]:
-    """Ask for the missing topics, and return the error of each that was refused."""
+def _new_topics(kafka: KafkaSettings, cluster: Cluster) -> list[NewTopic]:
     partitions = kafka.partitions or DEFAULT_PARTITIONS
     linked_partitions = next(iter(_linked_counts(kafka, cluster.topics).values()), partitions)
-    replicas = kafka.replication_factor or min(3, cluster.brokers)
+    # A broker that is down is not listed, but the controller can still give it replicas.
+    replicas = kafka.replication_factor or _REPLICAS
     configs = topic_configs(kafka)
-    requests = [
+    return [
         NewTopic(name, linked_partitions if name in _linked(kafka) else partitions, replicas, None, configs[name])
         for name in _missing(kafka, cluster)
     ]
-    async with answered(kafka, "create the topics"):
-        reply = await admin.create_topics(requests, validate_only=dry_run)
+
+
+async def _create(
+    admin: AIOKafkaAdminClient, kafka: KafkaSettings, topics: list[NewTopic]
+) -> dict[str, errors.KafkaError]:
+    """Create the topics, asking for less where the cluster refuses. Return the error of each that was not made."""
+    failures, wanted = {}, topic_configs(kafka)
+    while topics:
+        refusals, again = await _request(admin, kafka, topics), []
+        for topic in topics:
+            if (error := refusals.get(topic.name)) is None:
+                _report_shortfall(kafka, topic, wanted[topic.name])
+            elif _ask_for_less(kafka, topic, error):
+                again.append(topic)
+            else:
+                failures[topic.name] = error
+        topics = again
+    return failures
+
+
+def _ask_for_less(kafka: KafkaSettings, topic: NewTopic, error: errors.KafkaError) -> bool:
+    if isinstance(error, errors.InvalidReplicationFactorError) and not kafka.replication_factor:
+        topic.replication_factor -= 1
+        return bool(topic.replication_factor)
+    if isinstance(error, errors.PolicyViolationError | errors.InvalidConfigurationError):
+        topic.topic_configs = relaxed(topic.topic_configs, describe_error(error))
+        return topic.topic_configs is not None
+    return False
+
+
+def _report_shortfall(kafka: KafkaSettings, topic: NewTopic, wanted: Mapping[str, str]) -> None:
+    if topic.replication_factor == 2 and not kafka.replication_factor:
+        log.warning("%s was created with 2 replicas, since the cluster has no room for 3", topic.name)
+    if refused := [f"{name}={value}" for name, value in wanted.items() if topic.topic_configs.get(name) != value]:
+        log.warning("%s was created without %s, which the cluster refuses", topic.name, " and ".join(refused))
+
+
+async def _request(
+    admin: AIOKafkaAdminClient, kafka: KafkaSettings, topics: list[NewTopic], *, dry_run: bool = False
+) -> dict[str, errors.KafkaError]:
+    """Ask for the topics, and return the error of each that was refused."""
+    reply = await retried(kafka, "create the topics", lambda: admin.create_topics(topics, validate_only=dry_run))
     return {name: errors.for_code(code)(*words) for name, code, *words in reply.topic_errors if code}
 
 

@@ -1,7 +1,8 @@
 """The watches topic: what its records add up to, and how one is written."""
 
+import asyncio
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import NamedTuple
 
 import msgspec
@@ -9,14 +10,17 @@ from aiokafka import AIOKafkaProducer, ConsumerRecord
 from aiokafka.partitioner import murmur2
 
 from stream_app.errors import BadMessage
-from stream_app.kafka.connection import answered
+from stream_app.kafka.connection import answered, closing, start_consumer, start_producer
 from stream_app.kafka.metadata import Topic
-from stream_app.kafka.reading import partitions_of, read_from_start
+from stream_app.kafka.reading import end_offsets, first_offsets, partitions_of, read_from_start
 from stream_app.kafka.settings import KafkaSettings
 from stream_app.wire.decoding import decode_json
 from stream_app.wire.messages import Watch, encode
 
 Check = Callable[[Watch], Watch]
+
+_SHORT_TOPIC_RECORDS = 5000
+_WRITTEN_AT_ONCE = 1000
 
 
 class Applied(NamedTuple):
@@ -105,28 +109,57 @@ def _key(record: ConsumerRecord) -> str:
         raise BadMessage("bad_watch", "the record's key, which is the watch's id, is not UTF-8") from None
 
 
-async def read_watches(kafka: KafkaSettings, topic: Topic, check: Check = lambda watch: watch) -> WatchLog:
-    """Read the whole topic as it is now."""
-    log = WatchLog(check)
+async def read_watches(
+    kafka: KafkaSettings, topic: Topic, check: Check = lambda watch: watch, only: Collection[str] | None = None
+) -> WatchLog:
+    """Read the whole topic as it is now. With `only`, the records of other ids are passed over."""
+    log, keys = WatchLog(check), None if only is None else {name.encode(errors="replace") for name in only}
     async for records in read_from_start(kafka, partitions_of(topic)):
-        log.apply(records)
+        log.apply(records if keys is None else [record for record in records if record.key in keys])
     return log
+
+
+async def add_watches(kafka: KafkaSettings, topic: Topic, watches: Mapping[str, Watch]) -> set[str] | None:
+    """Write the watches. Return the ids that they replaced, or None if the topic was too long to read for that."""
+    async with closing(await start_consumer(kafka)) as consumer:
+        ends = await end_offsets(consumer, kafka, partitions_of(topic))
+        firsts = await first_offsets(consumer, kafka, ends)
+    async with closing(await start_producer(kafka)) as producer:
+        # Only where clients stamp the records can an earlier one overrule these, and the first write shows that.
+        is_long = sum(ends.values()) - sum(firsts.values()) > _SHORT_TOPIC_RECORDS
+        if is_long and await _write_all(producer, kafka, watches, WatchLog()):
+            return None
+        log = await read_watches(kafka, topic, only=watches)
+        await _write_all(producer, kafka, watches, log)
+    return None if is_long else set(log.watches)
+
+
+async def _write_all(
+    producer: AIOKafkaProducer, kafka: KafkaSettings, watches: Mapping[str, Watch], log: WatchLog
+) -> bool:
+    names, stamped = list(watches), []
+    for start in range(0, len(names), _WRITTEN_AT_ONCE):
+        part = names[start : start + _WRITTEN_AT_ONCE]
+        writes = (write_watch(producer, kafka, name, watches[name], log.latest_timestamp(name)) for name in part)
+        stamped += await asyncio.gather(*writes)
+    return all(stamped)
 
 
 async def write_watch(
     producer: AIOKafkaProducer, kafka: KafkaSettings, watch_id: str, watch: Watch | None, after: int = -1
-) -> None:
-    """Write a watch, or end it with None, and return once Kafka has it.
+) -> bool:
+    """Write a watch, or end it with None. Once Kafka has it, return whether the broker set its timestamp.
 
     `after` is the id's `latest_timestamp`. It matters on a topic that keeps its clients' timestamps, where a client
     whose clock runs ahead could otherwise not be overruled.
     """
     async with answered(kafka, f"write to {kafka.watches}"):
         partitions = len(await producer.partitions_for(kafka.watches))
-        await producer.send_and_wait(
+        written = await producer.send_and_wait(
             kafka.watches,
             key=watch_id.encode(),
             value=None if watch is None else encode(watch),
             partition=watch_partition(watch_id, partitions),
             timestamp_ms=max(time.time_ns() // 1_000_000, after + 1),
         )
+    return bool(written.timestamp_type)

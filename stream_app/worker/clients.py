@@ -45,5 +45,6 @@ async def connected(kafka: KafkaSettings, topology: Topology) -> AsyncIterator[C
 
         admin = await opened(start_admin(kafka))
         await topology.check(admin)
+        await topology.read_settings(admin)
         offset_consumer = await opened(start_consumer(kafka, isolation_level="read_uncommitted"))
         yield Clients(kafka, topology, admin, offset_consumer, await opened(start_reading(kafka)))

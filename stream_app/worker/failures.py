@@ -28,16 +28,8 @@ def may_pass(error: BaseException) -> bool:
 
 
 class RecordTooLarge(BrokerError):
-    def __init__(self, topic: str, key: bytes, size: int, limit: int | None = None) -> None:
-        """`limit` is the worker's own, if that is what the record is over."""
-        record = f"the record for {key.decode()!r:.80} in {topic}, of {size:,} bytes,"
-        if limit is None:
-            cause = f"Kafka refused {record} or its batch as too large. Raise max.message.bytes on that topic"
-        else:
-            cause = (
-                f"{record} is too large for --max-record-size ({limit:,} bytes). "
-                "Raise that, and max.message.bytes on the topic to match"
-            )
-        super().__init__(
-            f"{cause}, or give the watch a smaller max_size, and start again. No part of its transaction was published."
-        )
+    """Kafka refused a batch as too large. `size` is that of the largest record that may have been in it."""
+
+    def __init__(self, topic: str, size: int) -> None:
+        super().__init__(f"Kafka refused a record of {size:,} bytes, or its batch, as too large for {topic}")
+        self.topic, self.size = topic, size

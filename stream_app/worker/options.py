@@ -5,6 +5,7 @@ from pathlib import Path
 
 from stream_app.engine.options import EngineOptions
 from stream_app.kafka.settings import KafkaSettings
+from stream_app.wire.units import format_duration
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,9 +20,26 @@ class WorkerOptions:
     session_timeout: float
     checkpoint_interval: float
     max_record_size: int
+    max_skew: int
+    """In milliseconds, as event times are."""
     skip_lost: bool
 
     @property
     def heartbeat(self) -> float:
         """It also bounds how long a rebalance goes unnoticed."""
         return min(1.0, self.session_timeout / 5)
+
+    def shared_flags(self) -> dict[str, str]:
+        """What a watch's events depend on, besides what the topics remember. Add new ones at the end."""
+        defaults = self.running.defaults
+        algorithm, tracker = defaults.names
+        return {
+            "--algorithm": algorithm,
+            "--tracker": tracker,
+            "--option": " ".join(f"{name}={value}" for name, value in sorted(defaults.options.items())) or "unset",
+            "--max-size": str(defaults.max_size),
+            "--max-work-budget": str(defaults.max_work_budget),
+            "--max-future": format_duration(self.running.max_future),
+            "--max-skew": format_duration(self.max_skew),
+            "--idle": format_duration(round(self.idle * 1000)),
+        }

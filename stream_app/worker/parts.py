@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from stream_app.reporting.metrics import Metrics
 from stream_app.worker.engine_thread import EngineThread
 from stream_app.worker.hosting.membership import Membership
+from stream_app.worker.input.health import EdgeHealth
 from stream_app.worker.input.topology import Topology
 from stream_app.worker.options import WorkerOptions
 from stream_app.worker.output.published import Published
@@ -24,6 +25,7 @@ class Parts:
     thread: EngineThread
     membership: Membership
     topology: Topology
+    edge_health: EdgeHealth
     published: Published
     publisher: Publisher
     replica: Replica

@@ -18,16 +18,19 @@ from stream_app.kafka.watchlog import WatchLog, watch_partition
 from stream_app.reporting.logs import log
 from stream_app.reporting.metrics import Metrics
 from stream_app.store.store import Store
-from stream_app.wire.decoding import decode_edges
+from stream_app.wire.decoding import Decoded, decode_edges
 from stream_app.wire.messages import Reject, WatchState
+from stream_app.wire.units import format_duration, format_instant
 from stream_app.worker.input.reader import Columns, Delivery
 from stream_app.worker.input.silence import IdleStatus
+from stream_app.worker.input.skew import Stall, redate
 from stream_app.worker.options import WorkerOptions
 from stream_app.worker.output.publisher import EngineOutput
 from stream_app.worker.output.rejects import reject
 
 _UNSAVED_EVENTS = 250_000  # The store's journal waits in memory for a checkpoint.
 _TURN_SECONDS = 0.25
+_WARNING_SECONDS = 60.0
 
 
 @dataclass
@@ -47,6 +50,15 @@ class Replica:
         self.watch_positions: dict[int, int] = {}
         self.catch_up_target: int | None = None
         """The end of the latest window that other workers are known to have published."""
+        self.whole_from: int | None = store.notes.get("whole_from")
+        """The end of the first window in which the graph lacks nothing that Kafka dropped before it was read."""
+        self.suspended: set[str] = set()
+        """Watches that are out of the engine until `resume`."""
+        self.redefined: set[str] = set()
+        """Those of them that the watches topic has changed since."""
+        self._clocks = {number: mark.clock for number, mark in self.engine.sequencer.bookmarks().items()}
+        self._stall = Stall(options.running.settings.window, options.idle)
+        self._warned: dict[str, float] = {}
         self._log = WatchLog(lambda watch: resolve(watch, options.running.defaults))
         self._partition_of = functools.lru_cache(2**17)(lambda name: watch_partition(name, partitions))
         self._shares: dict[int, _Share] = {}
@@ -99,7 +111,7 @@ class Replica:
             self.watch_positions |= delivery.watch_positions
             for columns in delivery.edges:
                 self._take_edges(columns)
-        self._move_time(idle, may_run_on=until is None)
+        self._move_time(idle, may_run_on=until in (None, self.whole_from))
         deadline = time.monotonic() + _TURN_SECONDS
         while (more := self._step(until)) and time.monotonic() < deadline:
             if self._output.updates and enough():
@@ -107,10 +119,11 @@ class Replica:
         self._metrics.note_engine(self.engine)
         return more
 
-    def adopt(self, partition: int, states: Iterable[WatchState], published: int | None) -> None:
+    def adopt(self, partition: int, states: Iterable[WatchState], published: int | None, suspended: set[str]) -> None:
         """Serve a partition from its published states. The watches must be read to their end after those."""
         self.drop(partition)
-        share = self._shares[partition] = _Share(published)
+        share = self._shares[partition] = _Share(published, set(suspended))
+        self.suspended |= suspended
         for state in states:
             self.engine.roster.restore(state, published)
             share.names.add(state.watch)
@@ -123,7 +136,26 @@ class Replica:
     def drop(self, partition: int) -> None:
         for name in self._shares.pop(partition, _Share(None)).names:
             self.engine.roster.forget(name)
+            self.suspended.discard(name)
+            self.redefined.discard(name)
         self._output.updates.pop(partition, None)
+
+    def suspend(self, name: str) -> None:
+        self.engine.roster.forget(name)
+        self.suspended.add(name)
+
+    def resume(self, name: str, state: WatchState | None) -> None:
+        """Go on from the watch's last published state, if it has one. What it missed is told as one change."""
+        self.suspended.remove(name)
+        if state is not None:
+            published = self._shares[self._partition_of(name)].published
+            self.engine.roster.restore(state, state.window_end if published is None else published)
+        self._follow(name)
+
+    def decode(self, columns: Columns) -> Decoded:
+        stamps = columns.stamps
+        known = stamps if stamps.min() >= 0 else np.where(stamps < 0, int(time.time() * 1000), stamps)
+        return decode_edges(columns.values, stamps, known + self._options.running.max_future)
 
     @property
     def has_unsaved(self) -> bool:
@@ -135,7 +167,7 @@ class Replica:
 
     def save(self, notes: Mapping[str, Any], last: bool = False) -> None:
         with self._metrics.checkpoint_time.time():
-            self._store.checkpoint(self.engine, notes)
+            self._store.checkpoint(self.engine, {**notes, "whole_from": self.whole_from})
             if last:
                 self._store.tidy(self.engine)
         self._saved = self.engine.progress()
@@ -163,8 +195,9 @@ class Replica:
         if not values:
             self.start_at(number, position)
             return
-        known = stamps if stamps.min() >= 0 else np.where(stamps < 0, int(time.time() * 1000), stamps)
-        decoded = decode_edges(values, stamps, known + self._options.running.max_future)
+        decoded = self.decode(columns)
+        if len(decoded.events):
+            self._check_times(number, decoded.events, stamps[decoded.positions])
         for at, error in decoded.refused:
             self._refuse(reject(self._options.kafka.edges, number, int(offsets[at]), values[at], error))
         self.engine.sequencer.feed(number, decoded.events, offsets[decoded.positions], position)
@@ -172,16 +205,38 @@ class Replica:
         self._buffered[number] += len(values)
         self._stamps.setdefault(number, deque()).append((offsets, stamps))
 
+    def _check_times(self, partition: int, events: EventBatch, stamps: Int64s) -> None:
+        now, clock = int(time.time() * 1000), self._clocks.get(partition, BEFORE_ALL)
+        written = np.where((stamps < 0) | (stamps > now), now, stamps)
+        if leads := redate(events, written, clock, self._options.max_skew):
+            self._metrics.early.inc(len(leads))
+            self._warn(
+                "an event in %s is dated %s ahead of the clock, so it counts when it was written; "
+                "check its producer's clock, or raise --max-skew",
+                f"{self._options.kafka.edges}:{partition}",
+                format_duration(round(leads[0], -3)),
+            )
+        newest = int(events.ts.max())
+        self._clocks[partition] = max(clock, newest)
+        self._stall.note_events(newest)
+
+    def _warn(self, message: str, *arguments: str) -> None:
+        if time.monotonic() >= self._warned.get(message, 0.0):
+            self._warned[message] = time.monotonic() + _WARNING_SECONDS
+            log.warning(message, *arguments)
+
     def _take_watches(self, records: list[ConsumerRecord]) -> None:
         for record, error in self._log.apply(records).refused:
             self._refuse(reject(record.topic, record.partition, record.offset, record.value, error))
         for name in sorted({record.key.decode(errors="ignore") for record in records if record.key}):
+            if name in self.suspended:
+                self.redefined.add(name)
             self._follow(name)
 
     def _follow(self, name: str) -> None:
         """Bring a watch into line with the log, if it is ours."""
         share = self._shares.get(self._partition_of(name))
-        if share is None:
+        if share is None or name in self.suspended:
             return
         if definition := self._log.watches.get(name):
             self.engine.watch(definition, share.published)
@@ -196,7 +251,15 @@ class Replica:
         self._metrics.rejects.labels(refused.kind).inc()
 
     def _move_time(self, idle: IdleStatus, may_run_on: bool) -> None:
-        sequencer = self.engine.sequencer
+        sequencer, window = self.engine.sequencer, self.engine.settings.window
+        if (lateness := self._stall.lateness(sequencer.time, time.monotonic())) and may_run_on and not self._ticks:
+            self._warn(
+                "stream time is at %s UTC, %s ahead of the events that arrive; an event or a tick with a wrong time "
+                "can do that. Windows close by the clock until the events catch up",
+                format_instant(sequencer.time),
+                format_duration(round(lateness, -3)),
+            )
+            self._ticks = dict.fromkeys(self.positions, (0, (sequencer.time // window + 1) * window))
         for number, position in self.positions.items():
             if number in self._ticks and position >= self._ticks[number][0]:
                 tick = EventBatch.of([Event(TICK, ts=self._ticks.pop(number)[1])])
@@ -212,8 +275,8 @@ class Replica:
             return False
         self._metrics.note_close(closed, time.perf_counter() - began)
         for update in closed.updates:
-            self._output.updates.setdefault(self._partition_of(update.state.watch), []).append(update)
-            self._failing.pop(update.state.watch, None)
+            self._output.updates.setdefault(self._partition_of(update.watch), []).append(update)
+            self._failing.pop(update.watch, None)
         for name, error in closed.failures.items():
             if self._failing.get(name) != repr(error):
                 self._failing[name] = repr(error)

@@ -6,19 +6,17 @@ import time
 from collections.abc import Callable, Coroutine
 from typing import Any
 
-from aiokafka import AIOKafkaConsumer, TopicPartition
-
 from stream_app.engine.sequencer import BEFORE_ALL
-from stream_app.kafka.reading import LostOffset, end_offsets, first_offsets, partitions_of
-from stream_app.reporting.logs import log
+from stream_app.kafka.reading import LostOffset
 from stream_app.wire.units import format_instant
 from stream_app.worker.clients import Clients, connected
 from stream_app.worker.input.reader import Reader
-from stream_app.worker.input.silence import EndOffsets
 from stream_app.worker.parts import Parts
 from stream_app.worker.pipeline import Pipeline
+from stream_app.worker.starting import starting_points
 from stream_app.worker.status import State
 from stream_app.worker.takeover import Takeover
+from stream_app.worker.watchdog import Watchdog
 
 _CHECK_TOPICS_SECONDS = 0.1  # No topic is deleted, made again and filled past our offset in less.
 
@@ -28,7 +26,7 @@ async def run_session(parts: Parts, on_connect: Callable[[], None]) -> None:
     kafka = parts.options.kafka
     async with connected(kafka, parts.topology) as clients:
         try:
-            positions = await _starting_points(parts, clients.offset_consumer)
+            positions = await starting_points(parts, clients)
             reader = Reader(clients.consumer, kafka, positions, parts.wake.set)
             reader.release({number: -count for number, count in parts.replica.recount().items()})
             on_connect()
@@ -36,31 +34,6 @@ async def run_session(parts: Parts, on_connect: Callable[[], None]) -> None:
                 await Session(parts, clients, reader).run()
         finally:
             await parts.publisher.disconnect()
-
-
-async def _starting_points(parts: Parts, offset_consumer: AIOKafkaConsumer) -> dict[TopicPartition, int]:
-    kafka, replica, topics = parts.options.kafka, parts.replica, parts.topology.topics
-    edges, watches = partitions_of(topics[kafka.edges]), partitions_of(topics[kafka.watches])
-    firsts = await first_offsets(offset_consumer, kafka, edges + watches)
-    ends = await end_offsets(offset_consumer, kafka, edges + watches)
-    for place in edges:
-        offset = replica.positions.get(place.partition, 0)
-        nearest = min(max(offset, firsts[place]), ends[place])
-        if nearest != offset:
-            if not parts.options.skip_lost:
-                raise LostOffset(
-                    f"{place.topic}:{place.partition} no longer holds offset {offset}, which this worker needs next "
-                    f"(it runs from {firsts[place]} to {ends[place]}). Use `lcdstream restore` with a recent backup of "
-                    "any worker, or start with --skip-lost to go on without the missing events."
-                )
-            log.warning("%s:%d does not hold offset %d, so reading skips to %d", *place, offset, nearest)
-        replica.start_at(place.partition, nearest)
-    for place in watches:
-        offset = replica.watch_positions.get(place.partition, 0)
-        replica.watch_positions[place.partition] = min(max(offset, firsts[place]), ends[place])
-    return {place: replica.positions[place.partition] for place in edges} | {
-        place: replica.watch_positions[place.partition] for place in watches
-    }
 
 
 class Session:
@@ -74,11 +47,14 @@ class Session:
         self._caught_up = asyncio.Event()
 
     async def run(self) -> None:
+        watchdog = Watchdog(self._parts, self._clients, self._pipeline)
         jobs: list[Coroutine[Any, Any, None]] = [
             self._drive(),
             self._reader.run(self._check_topics),
             self._parts.publisher.run(self._parts.wake.set),
-            self._poll_end_offsets(),
+            watchdog.poll_cluster(),
+            watchdog.poll_settings(),
+            watchdog.poll_peers(),
             self._stay_in_group(),
         ]
         tasks = [asyncio.create_task(job) for job in jobs]
@@ -89,8 +65,12 @@ class Session:
         done.pop().result()
 
     async def _drive(self) -> None:
+        if not self._replica.has_reached(self._replica.whole_from):
+            await self._rebuild()
         if not self._parts.membership.joined:
+            self._parts.publisher.has_assignment = False
             await self._catch_up()
+            self._status.served_at = time.monotonic()
         self._caught_up.set()
         while not self._status.stopping:
             await self._takeover.follow_assignment()
@@ -107,6 +87,19 @@ class Session:
             return State.RETAKING
         return State.SERVING if self._replica.has_reached(self._replica.catch_up_target) else State.BEHIND
 
+    async def _rebuild(self) -> None:
+        """Stay out of the group for as long as edges that Kafka has dropped would be in the graph."""
+        target = self._replica.whole_from
+        assert target is not None
+        await self._parts.membership.leave()
+        await self._takeover.give_up_all()
+        self._status.enter(State.CATCHING_UP, format_instant(target))
+        marks = [mark for mark in await self._parts.published.marks(self._clients.admin) if mark is not None]
+        if marks and max(marks) >= target:
+            await self._takeover.set_catch_up_target(target)
+        while not (self._status.stopping or self._replica.has_reached(target)):
+            await self._pipeline.turn(target)
+
     async def _catch_up(self) -> None:
         """Build the graph up to the earliest window that the group has published, which may move meanwhile."""
         while not self._status.stopping:
@@ -115,23 +108,16 @@ class Session:
             if target is None or self._replica.has_reached(target):
                 return
             self._status.enter(State.CATCHING_UP, format_instant(target))
+            await self._takeover.give_up_all()  # If it has left the group, others have published past it.
             await self._takeover.set_catch_up_target(target)
             while not (self._status.stopping or self._replica.has_reached(target)):
                 await self._pipeline.turn(target)
 
     async def _check_topics(self) -> int:
         topology = self._parts.topology
-        await topology.check(self._clients.admin, unless_within=_CHECK_TOPICS_SECONDS)
+        if time.monotonic() - topology.checked_at >= _CHECK_TOPICS_SECONDS:
+            await topology.check(self._clients.admin)
         return topology.topics[self._parts.options.kafka.edges].partitions
-
-    async def _poll_end_offsets(self) -> None:
-        while True:
-            asked = time.monotonic()
-            await self._check_topics()
-            self._pipeline.end_offsets = EndOffsets(await self._clients.edge_ends(), asked)
-            self._status.heard_from_kafka()
-            self._parts.wake.set()
-            await asyncio.sleep(min(max(self._parts.options.idle / 4, 0.02), 0.5))
 
     async def _stay_in_group(self) -> None:
         await self._caught_up.wait()

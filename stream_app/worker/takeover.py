@@ -36,7 +36,13 @@ class Takeover:
         if due := [writer for writer in wanted if not writer.held and writer.retry_at <= time.monotonic()]:
             await self._take(due)
         self._publisher.has_assignment = True
-        self._parts.metrics.partitions.set(sum(writer.held for writer in wanted))
+        for writer in wanted:
+            await self._follow_suspensions(writer)
+        self._parts.metrics.suspended.set(sum(len(writer.suspensions) for writer in wanted))
+
+    async def give_up_all(self) -> None:
+        if self._publisher.writers:
+            await self._give_up(sorted(self._publisher.writers))
 
     async def set_catch_up_target(self, window_end: int) -> None:
         if not self._replica.has_reached(window_end):
@@ -48,6 +54,7 @@ class Takeover:
             for number in partitions:
                 await self._parts.thread.run(self._replica.drop, number)
                 await self._publisher.writers.pop(number).close()
+        self._parts.metrics.partitions.set(self._publisher.held)
         log.info("gave up partitions %s", partitions)
 
     async def _take(self, writers: list[PartitionWriter]) -> None:
@@ -57,7 +64,31 @@ class Takeover:
                 found += await all_of(writer.take() for writer in writers[start : start + _TAKEN_AT_ONCE])
         if new := [(writer, records) for writer, records in zip(writers, found, strict=True) if records is not None]:
             await self._adopt(new)
+        self._parts.metrics.partitions.set(self._publisher.held)
         log.info("took partitions %s", [writer.number for writer in writers])
+        self._parts.wake.set()
+
+    async def _follow_suspensions(self, writer: PartitionWriter) -> None:
+        """Take suspended watches out of the engine, and put back from their published states those that are due."""
+        thread, replica, suspensions = self._parts.thread, self._replica, writer.suspensions
+        for name in suspensions.names - replica.suspended:
+            await thread.run(replica.suspend, name)
+        due = (suspensions.due() & replica.suspended) | (suspensions.names & replica.redefined)
+        if not due:
+            return
+        async with self._publisher.writing:
+            if not writer.held:
+                return
+            records = await writer.read_states(due)
+        states, unreadable = await thread.run(self._parts.published.states, records)
+        by_name = {state.watch: state for state in states}
+        for name in sorted(due):
+            replica.redefined.discard(name)
+            if name in unreadable:
+                suspensions.add(name, unreadable[name])
+            else:
+                await thread.run(replica.resume, name, by_name.get(name))
+                suspensions.names.remove(name)
         self._parts.wake.set()
 
     async def _adopt(self, found: list[tuple[PartitionWriter, StateRecords]]) -> None:
@@ -70,11 +101,13 @@ class Takeover:
             await self._pipeline.turn(BEFORE_ALL)
         reached = [replica.catch_up_target]
         for writer, records in found:
-            states = await thread.run(self._parts.published.states, records)
+            states, unreadable = await thread.run(self._parts.published.states, records)
+            for name, reason in unreadable.items():
+                writer.suspensions.add(name, reason)
             mark = marks[writer.number]
             published = max([state.window_end for state in states] + ([] if mark is None else [mark]), default=None)
             try:
-                await thread.run(replica.adopt, writer.number, states, published)
+                await thread.run(replica.adopt, writer.number, states, published, set(unreadable))
             finally:
                 self._pipeline.queue_transactions()
             writer.begin_from(records, mark)

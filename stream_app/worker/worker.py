@@ -11,10 +11,12 @@ from lcdcore.graph import Graph
 from stream_app.errors import BrokerError
 from stream_app.kafka.access import probe
 from stream_app.kafka.connection import closing, start_admin
+from stream_app.kafka.memory import memory_of
 from stream_app.kafka.metadata import describe
 from stream_app.kafka.topics import ensure_topics, topic_warnings
 from stream_app.reporting.logs import log
 from stream_app.reporting.metrics import Metrics
+from stream_app.store.database import holds_store
 from stream_app.store.memory import collect_seldom
 from stream_app.store.store import Store
 from stream_app.web.hosting import serving
@@ -23,8 +25,10 @@ from stream_app.worker.engine_thread import EngineThread
 from stream_app.worker.failures import may_pass
 from stream_app.worker.hosting.host import host
 from stream_app.worker.hosting.membership import Membership
+from stream_app.worker.input.health import EdgeHealth
 from stream_app.worker.input.topology import Topology, check_stored
 from stream_app.worker.options import WorkerOptions
+from stream_app.worker.output.limits import SizeLimits
 from stream_app.worker.output.published import Published
 from stream_app.worker.output.publisher import Publisher
 from stream_app.worker.parts import Parts
@@ -35,6 +39,8 @@ from stream_app.worker.status import State, Status
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.25, 5.0
 _REMINDER_SECONDS = 60.0
 _STOP_SECONDS = 10.0
+_LEAVE_AFTER_SECONDS = 15.0
+_STAY_OUT_SECONDS = 10.0  # Time for the others to take over, before this worker tries again.
 
 
 def serve(options: WorkerOptions, http: HttpOptions) -> None:
@@ -77,8 +83,10 @@ class Worker:
 
     async def _run(self) -> None:
         options, kafka = self._options, self._options.kafka
-        await probe(kafka)
+        if not holds_store(options.state):
+            await probe(kafka)  # A wrong address should leave no store behind.
         with Store(options.state, options.running.settings, {"topic": kafka.edges}, options.running.memory) as store:
+            memory_of(kafka.bootstrap).restore(store.notes.get("cluster", {}))
             topology = await self._find_topics(store)
             async with serving(
                 self._http,
@@ -103,6 +111,7 @@ class Worker:
             check_stored(kafka, store.notes, topology.topics)
             for warning in await topic_warnings(admin, kafka):
                 log.warning("%s", warning)
+        self._metrics.topic_partitions.set(topology.watch_partitions)
         return topology
 
     async def _load(self, store: Store, topology: Topology) -> Parts:
@@ -120,8 +129,9 @@ class Worker:
             thread=self._thread,
             membership=self._membership,
             topology=topology,
+            edge_health=EdgeHealth(),
             published=published,
-            publisher=Publisher(options, published, metrics),
+            publisher=Publisher(options, published, SizeLimits(options.max_record_size, topology.settings_of), metrics),
             replica=replica,
         )
 
@@ -142,8 +152,15 @@ class Worker:
                 self._metrics.partitions.set(0)
                 lasted = status.heard_at - began > _LONGEST_PAUSE_SECONDS
                 pause = _FIRST_PAUSE_SECONDS if lasted else min(2 * pause, _LONGEST_PAUSE_SECONDS)
-                with contextlib.suppress(TimeoutError):
-                    await asyncio.wait_for(status.stop_requested.wait(), pause * random.uniform(0.5, 1))
+                await self._pause(pause * random.uniform(0.5, 1))
+                if self._membership.joined and time.monotonic() - status.served_at > _LEAVE_AFTER_SECONDS:
+                    log.warning("leaving group %s, so that another worker can serve", self._options.group)
+                    await self._membership.leave()
+                    await self._pause(_STAY_OUT_SECONDS)
+
+    async def _pause(self, seconds: float) -> None:
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(self._status.stop_requested.wait(), seconds)
 
     def _on_connect(self) -> None:
         if self._outage_began is not None:

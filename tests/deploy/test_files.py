@@ -29,7 +29,7 @@ VARIABLES = {option.envvar for option in OPTIONS if isinstance(option, click.Opt
 def test_serve_accepts_each_containers_settings(name, monkeypatch):
     calls = []
     # Only the last step is left out, since it would listen on every interface and look for the container's broker.
-    monkeypatch.setattr("stream_app.worker.hosting.host.serve", lambda *arguments: calls.append(arguments))
+    monkeypatch.setattr("stream_app.worker.worker.serve", lambda *arguments: calls.append(arguments))
     monkeypatch.setattr(serve, "configure_logging", lambda *_: None)
     assert ENVIRONMENTS[name].keys() <= VARIABLES
     result = CliRunner().invoke(serve.command, env=ENVIRONMENTS[name])

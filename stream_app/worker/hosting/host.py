@@ -11,8 +11,7 @@ import faust
 import mode
 from aiokafka.errors import KafkaError
 
-from stream_app.kafka.access import tls_context
-from stream_app.kafka.settings import Security
+from stream_app.worker.hosting.peers import member_client_id
 from stream_app.worker.options import WorkerOptions
 
 _FOR_EVER_SECONDS = 1e9
@@ -81,8 +80,7 @@ async def _host(options: WorkerOptions, make_worker: Callable[[faust.App], Hoste
 def _settings(options: WorkerOptions) -> dict[str, Any]:
     return {
         "broker": [f"kafka://{server}" for server in options.kafka.servers],
-        "broker_client_id": "lcdstream",
-        "broker_credentials": _credentials(options.kafka.security),
+        "broker_client_id": member_client_id(options),
         "broker_session_timeout": options.session_timeout,
         "broker_rebalance_timeout": options.session_timeout,
         "broker_heartbeat_interval": options.heartbeat,
@@ -95,18 +93,6 @@ def _settings(options: WorkerOptions) -> dict[str, Any]:
         "web_enabled": False,
         "env": {},  # Faust would obey such common variables as BROKER_URL and APP_VERSION.
     }
-
-
-def _credentials(security: Security) -> Any:
-    context = tls_context(security)
-    if security.sasl_mechanism:
-        return faust.SASLCredentials(
-            username=security.sasl_username,
-            password=security.sasl_password,
-            ssl_context=context,
-            mechanism=security.sasl_mechanism,
-        )
-    return context and faust.SSLCredentials(context)
 
 
 def _quieten_libraries() -> None:

@@ -5,6 +5,7 @@ The group only assigns partition numbers. What its consumer reads is thrown away
 
 import asyncio
 import contextlib
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -14,7 +15,9 @@ from faust.transport.drivers.aiokafka import AIOKafkaConsumerThread, Consumer
 from mode.threads import WorkerThread
 
 from stream_app.errors import BrokerError
+from stream_app.kafka.client import install
 from stream_app.kafka.connection import describe_error
+from stream_app.kafka.settings import KafkaSettings
 from stream_app.worker.failures import may_pass
 from stream_app.worker.options import WorkerOptions
 
@@ -31,12 +34,17 @@ class _Daemon(WorkerThread):  # type: ignore[misc]
 
     def run(self) -> None:
         # A failure to start reaches the caller by another way, and one in closing is of no interest.
-        with contextlib.suppress(errors.KafkaError, asyncio.CancelledError):
+        with contextlib.suppress(BrokerError, errors.KafkaError, asyncio.CancelledError):
             super().run()
 
 
 class _Thread(AIOKafkaConsumerThread):  # type: ignore[misc]
     Worker = _Daemon
+
+    def _create_consumer(self, loop: asyncio.AbstractEventLoop) -> Any:
+        consumer = super()._create_consumer(loop)
+        install(consumer, self.consumer.kafka)  # It also signs in, so Faust is given no credentials.
+        return consumer
 
     async def poll(self) -> None:
         """Faust's own poll never raises the group's errors, and the member would wait on them for ever."""
@@ -52,6 +60,8 @@ class _Thread(AIOKafkaConsumerThread):  # type: ignore[misc]
 
 
 class _Consumer(Consumer):  # type: ignore[misc]
+    kafka: KafkaSettings
+
     def _new_consumer_thread(self) -> _Thread:
         return _Thread(self, loop=self.loop, beacon=self.beacon)
 
@@ -69,8 +79,10 @@ class Membership:
         self._app, self._options, self._changed = app, options, changed
         self.assigned: frozenset[int] | None = None
         self.lapses = 0
-        self._generation: int | None = None
+        self.generation: int | None = None
         self._consumer: _Consumer | None = None
+        self._joins = 0
+        """A consumer that is slow to stop may still call back. This tells it from the present one."""
 
     @property
     def joined(self) -> bool:
@@ -88,17 +100,22 @@ class Membership:
             await asyncio.sleep(_POLL_SECONDS)
 
     async def leave(self) -> None:
-        if self._consumer:
-            await _stop(self._consumer)
+        consumer, self._consumer = self._consumer, None
+        self._joins += 1
+        self.assigned = self.generation = None
+        if consumer:
+            await _stop(consumer)
 
     async def _join(self) -> _Consumer:
+        self._joins += 1
         consumer = _Consumer(
             self._app.transport,
             callback=self._ignore,
-            on_partitions_revoked=self._on_revoked,
-            on_partitions_assigned=self._on_assigned,
+            on_partitions_revoked=functools.partial(self._on_revoked, self._joins),
+            on_partitions_assigned=functools.partial(self._on_assigned, self._joins),
             loop=self._app.loop,
         )
+        consumer.kafka = self._options.kafka
         try:
             await consumer.start()
             await consumer.subscribe([self._options.kafka.watches])
@@ -111,12 +128,15 @@ class Membership:
     async def _ignore(self, _message: object) -> None:
         pass
 
-    async def _on_revoked(self, _places: object) -> None:
-        self.assigned = None
+    async def _on_revoked(self, join: int, _places: object) -> None:
+        if join == self._joins:
+            self.assigned = None
 
-    async def _on_assigned(self, places: set[Any], generation: int) -> None:
-        self.lapses += self._generation not in (None, generation - 1)
-        self._generation = generation
+    async def _on_assigned(self, join: int, places: set[Any], generation: int) -> None:
+        if join != self._joins:
+            return
+        self.lapses += self.generation not in (None, generation - 1)
+        self.generation = generation
         self.assigned = frozenset(place.partition for place in places)
         self._changed()
 

@@ -87,7 +87,7 @@ class Reader:
                 self._edges += added
                 self._positions |= dict.fromkeys(added, 0)
                 assign_at(self._consumer, self._positions)
-                delivery.edges.extend(_columns(place.partition, [], 0) for place in added)
+                delivery.edges.extend(columns_of(place.partition, [], 0) for place in added)
             if delivery.edges or delivery.watch_positions:
                 await self._deliveries.put(delivery)
                 self._delivered()
@@ -109,7 +109,7 @@ class Reader:
                     delivery.watch_positions[place.partition] = position
                 continue
             if position != before:
-                delivery.edges.append(_columns(place.partition, fetched.get(place, []), position))
+                delivery.edges.append(columns_of(place.partition, fetched.get(place, []), position))
                 self._held[place.partition] += len(delivery.edges[-1].values)
             if place in fetched or (self._consumer.highwater(place) or 0) > position:
                 delivery.active.add(place.partition)
@@ -127,7 +127,7 @@ class Reader:
                 ) from None
 
 
-def _columns(partition: int, records: list[ConsumerRecord], position: int) -> Columns:
+def columns_of(partition: int, records: list[ConsumerRecord], position: int) -> Columns:
     count = len(records)
     if count and records[-1].offset - records[0].offset == count - 1:
         offsets = np.arange(records[0].offset, records[0].offset + count)

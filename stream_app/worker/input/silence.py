@@ -1,5 +1,6 @@
 """The --idle rule. All times are monotonic seconds."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
@@ -11,6 +12,8 @@ class EndOffsets(NamedTuple):
 
     ends: Mapping[int, int]
     asked: float
+    trusted_from: float = -math.inf
+    """Any silence before this time may have been broker trouble."""
 
 
 class IdleStatus(NamedTuple):
@@ -21,7 +24,7 @@ class IdleStatus(NamedTuple):
 
 
 class Silence:
-    """A partition is idle only on the broker's recent word that nothing in it is unread.
+    """A partition is idle only on its true leader's recent word that nothing in it is unread.
 
     When the whole topic has been silent and one partition speaks, all get `idle` seconds afresh: a producer that starts
     reaches them one after another, and the first must not close windows on the rest.
@@ -47,8 +50,11 @@ class Silence:
         self.broken(unread)
         for partition in positions.keys() - unread:
             self._since.setdefault(partition, now)
-        idle = frozenset(number for number, since in self._since.items() if seen.asked - since >= self._idle)
+        earliest = seen.trusted_from + self._idle
+        idle = frozenset(
+            number for number, since in self._since.items() if seen.asked >= max(since + self._idle, earliest)
+        )
         if len(idle) < len(positions) or not idle:
             return IdleStatus(idle)
-        before, self._all_idle_at = self._all_idle_at or seen.asked, seen.asked
+        before, self._all_idle_at = max(self._all_idle_at or seen.asked, earliest), seen.asked
         return IdleStatus(idle, int(seen.asked * 1000) - int(before * 1000))

@@ -1,18 +1,20 @@
 """Checks that the topics stay the same. To a consumer, a dead broker and a replaced topic both look like no news."""
 
+import asyncio
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+from aiokafka import TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
 
 from stream_app.errors import BrokerError
-from stream_app.kafka.access import Unreachable
-from stream_app.kafka.metadata import Topic, describe
+from stream_app.kafka.memory import memory_of
+from stream_app.kafka.metadata import Cluster, Topic, describe, topic_settings
 from stream_app.kafka.settings import KafkaSettings
 from stream_app.kafka.topics import check_partition_counts
 
-_ABSENCE_SECONDS = 5.0  # A broker that has just started may not know every topic yet.
+_ABSENCE_SECONDS = 5.0
 
 
 def count_changed(kafka: KafkaSettings, before: int | str, now: int) -> BrokerError:
@@ -49,31 +51,55 @@ class Topology:
     def __init__(self, kafka: KafkaSettings, topics: Mapping[str, Topic]) -> None:
         self._kafka = kafka
         self.topics = dict(topics)
-        self._checked = 0.0
-        self._absent_since: float | None = None
+        self.checked_at = 0.0
+        self._settings: dict[str, dict[str, str]] = {}
 
     @property
     def watch_partitions(self) -> int:
         return self.topics[self._kafka.watches].partitions
 
     def notes(self) -> dict[str, Any]:
-        """What `check_stored` needs at a later start."""
+        """What a later start needs, to find the cluster and to `check_stored`."""
         names = self._kafka.edges, self._kafka.communities
-        return {"topic_ids": {name: self.topics[name].id for name in names}, "lanes": self.watch_partitions}
+        return {
+            "topic_ids": {name: self.topics[name].id for name in names},
+            "lanes": self.watch_partitions,
+            "cluster": memory_of(self._kafka.bootstrap).saved(),
+        }
 
-    async def check(self, admin: AIOKafkaAdminClient, unless_within: float = 0.0) -> None:
+    def settings_of(self, name: str) -> Mapping[str, str]:
+        """Return a topic's settings as last read, or none if this user may not read them."""
+        return self._settings.get(name, {})
+
+    async def read_settings(self, admin: AIOKafkaAdminClient) -> None:
+        self._settings = await topic_settings(admin, self._kafka, self.topics)
+
+    def short_of_replicas(self, cluster: Cluster, places: Iterable[TopicPartition]) -> str | None:
+        """Name one of these partitions that refuses writes for want of in-sync replicas."""
+        for place in places:
+            if known := cluster.partitions.get(place):
+                needed = min(int(self.settings_of(place.topic).get("min.insync.replicas", 2)), len(known.replicas))
+                if len(known.in_sync) < needed:
+                    return (
+                        f"{place.topic}:{place.partition} refuses writes (NOT_ENOUGH_REPLICAS): "
+                        f"{len(known.in_sync)} in sync, and min.insync.replicas is {needed}"
+                    )
+        return None
+
+    async def check(self, asker: Any) -> Cluster:
+        """`asker` is any started client. A broker that has just started may not know every topic, so this waits."""
         kafka, asked = self._kafka, time.monotonic()
-        if asked - self._checked < unless_within:
-            return
-        cluster = await describe(admin, kafka)
+        cluster = await describe(asker, kafka)
+        while self.topics.keys() - cluster.topics.keys() - cluster.forbidden:
+            if time.monotonic() - asked > _ABSENCE_SECONDS:
+                break
+            await asyncio.sleep(0.2)
+            cluster = await describe(asker, kafka)
         if cluster.forbidden:
             names = ", ".join(sorted(cluster.forbidden))
             raise BrokerError(f"this user is no longer authorised to use {names}; check the broker's ACLs")
         for name, known in self.topics.items():
             if name not in cluster.topics:
-                self._absent_since = self._absent_since or asked
-                if asked - self._absent_since < _ABSENCE_SECONDS:
-                    raise Unreachable(f"Kafka at {kafka.bootstrap} does not list {name}")
                 raise _replaced(kafka, name, "deleted")
             if cluster.topics[name].id != known.id:
                 raise _replaced(kafka, name, "deleted and made again")
@@ -81,4 +107,5 @@ class Topology:
         check_partition_counts(kafka, cluster.topics)
         if cluster.topics[kafka.edges].partitions > self.topics[kafka.edges].partitions:
             self.topics[kafka.edges] = cluster.topics[kafka.edges]
-        self._checked, self._absent_since = asked, None
+        self.checked_at = asked
+        return cluster

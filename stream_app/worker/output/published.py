@@ -107,25 +107,28 @@ class Published:
             except msgspec.DecodeError:  # If it comes from a later release, the state's schema says so.
                 continue
 
-    def states(self, states: StateRecords) -> list[WatchState]:
-        self.check(states)
-        return [self._state(record) for record in states.latest.values()]
-
-    def _state(self, record: ConsumerRecord) -> WatchState:
-        name = record.key.decode(errors="replace")
-        place = f"the state of {name!r:.80} at {record.topic}:{record.partition}:{record.offset}"
-        try:
-            if (schema := msgspec.json.decode(record.value, type=_Versioned).schema) > SCHEMA_VERSION:
-                raise BrokerError(
-                    f"{place} has schema {schema}, and this release reads schemas up to {SCHEMA_VERSION}. "
-                    "Upgrade lcdstream."
+    def states(self, records: StateRecords) -> tuple[list[WatchState], dict[str, str]]:
+        """Return the states, and the reason for each watch whose state cannot be read."""
+        self.check(records)
+        states, unreadable = [], {}
+        for key, record in records.latest.items():
+            name, place = key.decode(errors="replace"), f"{record.topic}:{record.partition}:{record.offset}"
+            try:
+                states.append(self._state(record, f"the state of {name!r:.80} at {place}"))
+            except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+                unreadable[name] = (
+                    f"its state at {place} cannot be read ({error!s:.200}). Only workers may write there. Write its "
+                    "last good state to the same partition, or a tombstone to start it again from seq 1"
                 )
-            state = msgspec.json.decode(record.value, type=WatchState)
-        except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        return states, unreadable
+
+    def _state(self, record: ConsumerRecord, description: str) -> WatchState:
+        if (schema := msgspec.json.decode(record.value, type=_Versioned).schema) > SCHEMA_VERSION:
             raise BrokerError(
-                f"{place} cannot be read ({error!s:.200}). Only workers may write there. Write that watch's last good "
-                "state to the same partition, or a tombstone to start it again from seq 1."
-            ) from None
+                f"{description} has schema {schema}, and this release reads schemas up to {SCHEMA_VERSION}. "
+                "Upgrade lcdstream."
+            )
+        state = msgspec.json.decode(record.value, type=WatchState)
         if watch_partition(state.watch, self._settings.partitions) != record.partition:
             raise count_changed(self._kafka, "another number", self._settings.partitions)
         return state

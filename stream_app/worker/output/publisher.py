@@ -1,6 +1,7 @@
 """All that a worker has to write to Kafka. It outlives an outage, so that nothing in hand is lost by one."""
 
 import asyncio
+import time
 from collections import Counter
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass, field
@@ -10,6 +11,7 @@ from stream_app.engine.tracked import Update
 from stream_app.reporting.metrics import Metrics
 from stream_app.wire.messages import Reject
 from stream_app.worker.options import WorkerOptions
+from stream_app.worker.output.limits import SizeLimits
 from stream_app.worker.output.published import Published
 from stream_app.worker.output.rejects import Rejects
 from stream_app.worker.output.writer import PartitionWriter
@@ -42,13 +44,14 @@ async def all_of(steps: Iterable[Awaitable[_Result]]) -> list[_Result]:
 class Publisher:
     """The engine goes on while a transaction is in flight, and what it makes meanwhile shares the next one."""
 
-    def __init__(self, options: WorkerOptions, published: Published, metrics: Metrics) -> None:
-        self._options, self._published, self._metrics = options, published, metrics
+    def __init__(self, options: WorkerOptions, published: Published, limits: SizeLimits, metrics: Metrics) -> None:
+        self._options, self._published, self._limits, self._metrics = options, published, limits, metrics
         self.writers: dict[int, PartitionWriter] = {}
         self.has_assignment = False
         """Whether `writers` has ever followed an assignment of the group, which may be empty."""
         self.writing = asyncio.Lock()
-        self._rejects = Rejects(options)
+        self._rejects = Rejects(options, limits)
+        self.flushing_since: float | None = None
         self._due = asyncio.Event()
 
     @property
@@ -60,18 +63,22 @@ class Publisher:
         return self.waiting >= _WAITING_RECORDS
 
     @property
+    def held(self) -> int:
+        return sum(writer.held for writer in self.writers.values())
+
+    @property
     def holds_all(self) -> bool:
-        return all(writer.held for writer in self.writers.values())
+        return self.held == len(self.writers)
 
     def writer(self, number: int) -> PartitionWriter:
         if number not in self.writers:
-            self.writers[number] = PartitionWriter(number, self._options, self._published, self._metrics)
+            self.writers[number] = PartitionWriter(number, self._options, self._published, self._limits, self._metrics)
         return self.writers[number]
 
     def accept(self, output: EngineOutput, closed_end: int | None, watch_positions: dict[int, int]) -> None:
         self._rejects.waiting += output.rejects
         for number, writer in self.writers.items():
-            writer.queue += output.updates.get(number, ())
+            writer.enqueue(output.updates.get(number, ()))
             writer.reached, writer.watch_offset = closed_end, watch_positions.get(number, 0)
         if self.waiting:
             self._due.set()
@@ -86,7 +93,11 @@ class Publisher:
     async def flush(self, with_marks: bool) -> bool:
         """Return whether everything is published."""
         async with self.writing:
-            await all_of([*(writer.publish(with_marks) for writer in self.writers.values()), self._rejects.send()])
+            self.flushing_since = time.monotonic()
+            try:
+                await all_of([*(writer.publish(with_marks) for writer in self.writers.values()), self._rejects.send()])
+            finally:
+                self.flushing_since = None
         return not self.waiting and self.holds_all
 
     async def disconnect(self) -> None:

@@ -11,6 +11,7 @@ from stream_app.kafka.connection import answered, start_producer
 from stream_app.worker.failures import RecordTooLarge
 from stream_app.worker.options import WorkerOptions
 
+_FRAMING_BYTES = 96
 _STRIDE = 1000  # Records that share one time limit.
 
 
@@ -20,10 +21,16 @@ class Record(NamedTuple):
     value: bytes
     headers: Sequence[tuple[str, bytes]] = ()
 
+    @property
+    def size(self) -> int:
+        """At least the size of a batch that holds only this."""
+        headers = sum(len(name) + len(value) + 4 for name, value in self.headers)
+        return _FRAMING_BYTES + len(self.key) + len(self.value) + headers
 
-async def start_sender(options: WorkerOptions, **settings: Any) -> AIOKafkaProducer:
+
+async def start_sender(options: WorkerOptions, batch: int, **settings: Any) -> AIOKafkaProducer:
     size = options.max_record_size
-    return await start_producer(options.kafka, max_request_size=size, max_batch_size=min(size, 2**17), **settings)
+    return await start_producer(options.kafka, max_request_size=size, max_batch_size=batch, **settings)
 
 
 async def send_all(
@@ -34,25 +41,23 @@ async def send_all(
     for start in range(0, len(records), _STRIDE):
         stride = records[start : start + _STRIDE]
         async with answered(options.kafka, f"write to {stride[0].topic}"):
-            sends = [await _enqueue(producer, options, record, partition) for record in stride]
+            sends = [await _enqueue(producer, record, partition) for record in stride]
             outcomes = await asyncio.gather(*sends, return_exceptions=True)
             failed = [pair for pair in zip(stride, outcomes, strict=True) if isinstance(pair[1], BaseException)]
             oversized = MessageSizeTooLargeError | RecordListTooLargeError
             if refused := [record for record, error in failed if isinstance(error, oversized)]:
-                largest = max(refused, key=lambda record: len(record.value))
-                raise RecordTooLarge(largest.topic, largest.key, len(largest.value))
+                largest = max(refused, key=lambda record: record.size)
+                raise RecordTooLarge(largest.topic, largest.size)
             if failed:
                 raise failed[0][1]
         offset = sends[-1].result().offset
     return offset
 
 
-async def _enqueue(producer: AIOKafkaProducer, options: WorkerOptions, record: Record, partition: int | None) -> Any:
+async def _enqueue(producer: AIOKafkaProducer, record: Record, partition: int | None) -> Any:
     topic, key, value, headers = record
     try:
         return await producer.send(topic, value, key, partition, headers=list(headers))
-    except MessageSizeTooLargeError:
-        raise RecordTooLarge(topic, key, len(value), options.max_record_size) from None
     except KafkaError as error:
         # This may only follow from the refusal of an earlier record, which is the one to report.
         failure = asyncio.get_running_loop().create_future()

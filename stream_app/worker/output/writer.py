@@ -1,14 +1,17 @@
 """Writes one partition of the changes and of the communities, for the watches whose ids hash to that number."""
 
 import asyncio
-import contextlib
 import time
+from collections.abc import AsyncIterator, Collection, Iterable
+from contextlib import asynccontextmanager
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.errors import IllegalOperation, KafkaError
+from msgspec.structs import replace
 
 from stream_app.engine.tracked import Update
 from stream_app.errors import BrokerError
+from stream_app.kafka.access import Unreachable
 from stream_app.kafka.connection import answered, closing, start_consumer, stop
 from stream_app.kafka.reading import assign_at, first_offsets, read_to_end
 from stream_app.reporting.logs import log
@@ -17,11 +20,14 @@ from stream_app.wire.messages import ALERT_HEADER, encode
 from stream_app.worker.failures import RecordTooLarge, may_pass
 from stream_app.worker.options import WorkerOptions
 from stream_app.worker.output.hanging import end_hanging
+from stream_app.worker.output.limits import SizeLimits
 from stream_app.worker.output.published import Published, StateRecords
 from stream_app.worker.output.sending import Record, send_all, start_sender
+from stream_app.worker.output.suspensions import Suspensions
 
 _TRANSACTION_TIMEOUT_MS = 120_000  # The next owner aborts an open transaction at once, so this may be generous.
-_LONGEST_PAUSE_SECONDS = 30.0
+_LONGEST_PAUSE_SECONDS = 10.0
+_REFUSAL_PAUSE_SECONDS = 0.25
 
 
 class PartitionWriter:
@@ -31,9 +37,15 @@ class PartitionWriter:
     partition shows whether it committed, or did not, or whether another worker has written since.
     """
 
-    def __init__(self, number: int, options: WorkerOptions, published: Published, metrics: Metrics) -> None:
+    def __init__(
+        self, number: int, options: WorkerOptions, published: Published, limits: SizeLimits, metrics: Metrics
+    ) -> None:
         self.number = number
-        self._options, self._published, self._metrics = options, published, metrics
+        self._options, self._published, self._limits, self._metrics = options, published, limits, metrics
+        self._states_place = TopicPartition(options.kafka.communities, number)
+        self.suspensions = Suspensions(metrics)
+        self.failure: str | None = None
+        """Why the last transaction failed, if it did."""
         self.queue: list[Update] = []
         self.reached: int | None = None
         """The end of the last window whose updates have all been queued."""
@@ -42,6 +54,9 @@ class PartitionWriter:
         self.retry_at = 0.0
         self._producer: AIOKafkaProducer | None = None
         self._last_offset: int | None = None
+        self._unproven_end: int | None = None
+        """Where the states seemed to end when they were read, until a write has shown that they did."""
+        self._batch = 0
         self._in_doubt: tuple[int, int] | None = None
         self._failures = 0
 
@@ -49,42 +64,58 @@ class PartitionWriter:
     def held(self) -> bool:
         return self._producer is not None
 
+    def enqueue(self, updates: Iterable[Update]) -> None:
+        self.queue += (update for update in updates if update.watch not in self.suspensions.names)
+
     async def take(self) -> StateRecords | None:
         """Fence the former owner. Return its states, or None if the updates in hand follow on from what is published.
 
         After it has returned states, the writer can publish only once `begin_from` has been called.
         """
         kafka, states = self._options.kafka, StateRecords()
-        async with closing(await start_consumer(kafka, fetch_max_wait_ms=10)) as consumer:
-            assign_at(consumer, await first_offsets(consumer, kafka, [TopicPartition(kafka.communities, self.number)]))
+        async with self._reading_states() as consumer:
             await self._read_on(consumer, states)
             self._published.check(states)  # A worker with the wrong settings must not even fence the right one.
             self._producer = await self._fence()
             await self._read_on(consumer, states)
             if await end_hanging(self._producer, consumer, kafka, self.number, states):
                 await self._read_on(consumer, states)
+            self._unproven_end = await consumer.position(self._states_place)
         if self._in_doubt and self._in_doubt[1] == states.last_offset:
             self._committed(*self._in_doubt)
         self._in_doubt = None
         if states.last_offset == self._last_offset:
             return None
         self.queue.clear()
+        self.suspensions.clear()
         self.reached = self._last_offset = None
         return states
+
+    async def read_states(self, names: Collection[str]) -> StateRecords:
+        """Return the last published states of these watches. No transaction may be in flight."""
+        states = StateRecords()
+        async with self._reading_states() as consumer, answered(self._options.kafka, "read the states"):
+            await self._read_on(consumer, states)
+            # A commit is answered before it can be read.
+            while self._last_offset is not None and states.last_offset < self._last_offset:
+                await self._read_on(consumer, states)
+        return StateRecords({key: one for key, one in states.latest.items() if key.decode(errors="replace") in names})
 
     def begin_from(self, states: StateRecords, mark: int | None) -> None:
         self._last_offset, self.mark = states.last_offset, mark
 
     async def publish(self, with_mark: bool) -> None:
         """Commit the queue in one transaction. After a failure that may pass, the partition is no longer `held`."""
-        updates, reached = self.queue[:], self.reached
+        if not self.held or self._last_offset is None:
+            return
+        records, reached = self._records_that_fit(), self.reached
         if reached is not None and self.mark is not None and not (with_mark and reached > self.mark):
             reached = None
-        if not self.held or self._last_offset is None or not (updates or reached is not None):
+        if not records and reached is None:
             return
         try:
             with self._metrics.publish_time.time():
-                await self._transact(updates, reached)
+                await self._transact(records, len(self.queue), reached)
         # A producer that has been fenced in the background fails its own assertions.
         except (BrokerError, KafkaError, IllegalOperation, AssertionError) as error:
             await self._give_up(error)
@@ -97,6 +128,13 @@ class PartitionWriter:
         if producer:
             await stop(producer)
 
+    @asynccontextmanager
+    async def _reading_states(self) -> AsyncIterator[AIOKafkaConsumer]:
+        kafka = self._options.kafka
+        async with closing(await start_consumer(kafka, fetch_max_wait_ms=10)) as consumer:
+            assign_at(consumer, await first_offsets(consumer, kafka, [self._states_place]))
+            yield consumer
+
     async def _read_on(self, consumer: AIOKafkaConsumer, states: StateRecords) -> None:
         async for records in read_to_end(consumer, self._options.kafka):
             self._published.extend(states, records)
@@ -104,40 +142,71 @@ class PartitionWriter:
     async def _fence(self) -> AIOKafkaProducer:
         # The id leaves the group out, so that no two writers of one partition can ever be live at once.
         name = f"{self._options.kafka.communities}.{self.number}"
+        self._batch = self._limits.batch(self._options.kafka.changes, self._options.kafka.communities)
         return await start_sender(
-            self._options, transactional_id=name, transaction_timeout_ms=_TRANSACTION_TIMEOUT_MS, retry_backoff_ms=20
+            self._options,
+            self._batch,
+            transactional_id=name,
+            transaction_timeout_ms=_TRANSACTION_TIMEOUT_MS,
+            retry_backoff_ms=20,
         )
 
-    async def _transact(self, updates: list[Update], mark: int | None) -> None:
+    async def _transact(self, records: list[Record], updates: int, mark: int | None) -> None:
+        """Commit these records, which tell the first `updates` of the queue."""
         producer, kafka = self._producer, self._options.kafka
         assert producer is not None
         await producer.begin_transaction()
-        last_offset = await send_all(producer, self._options, self._records(updates), self.number)
+        last_offset = await send_all(producer, self._options, records, self.number)
+        if updates:
+            self._prove_end(last_offset + 1 - sum(record.topic == kafka.communities for record in records))
         async with answered(kafka, "commit"):
             if mark is not None:
                 offsets = self._published.mark(self.number, mark, self.watch_offset)
                 await producer.send_offsets_to_transaction(offsets, self._options.group)
-            self._in_doubt = (len(updates), last_offset) if updates else None
+            self._in_doubt = (updates, last_offset) if updates else None
             await producer.commit_transaction()
         if updates:
-            self._committed(len(updates), last_offset)
+            self._committed(updates, last_offset)
         if mark is not None:
             self.mark = mark
-        self._in_doubt, self._failures = None, 0
+        self._in_doubt, self._failures, self.failure = None, 0, None
 
-    def _records(self, updates: list[Update]) -> list[Record]:
+    def _prove_end(self, first_written: int) -> None:
+        """An acknowledged offset comes from the true leader, so it shows whether every earlier state was read."""
+        if self._unproven_end not in (None, first_written):
+            raise Unreachable(
+                f"{self._states_place.topic}:{self.number} ends at {first_written}, not at {self._unproven_end} as read"
+            )
+        self._unproven_end = None
+
+    def _records_that_fit(self) -> list[Record]:
+        """Encode the queue. An oversized event loses its `why`; if that is not enough, its watch is suspended."""
         kafka = self._options.kafka
-        events = [
-            Record(kafka.changes, one.watch.encode(), encode(one), [ALERT_HEADER] * one.alert)
-            for update in updates
-            for one in update.events
-        ]
-        latest = {update.state.watch: update.state for update in updates}
-        headers = self._published.headers
-        return events + [Record(kafka.communities, name.encode(), encode(one), headers) for name, one in latest.items()]
+        if not self.queue:
+            return []
+        limits = {topic: self._limits.record(topic) for topic in (kafka.changes, kafka.communities)}
+        records = []
+        for event in (event for update in self.queue for event in update.events):
+            record = Record(kafka.changes, event.watch.encode(), encode(event), [ALERT_HEADER] * event.alert)
+            fits = record.size <= limits[kafka.changes][0]
+            records.append(record if fits else record._replace(value=encode(replace(event, why=[]))))
+        for name, update in {update.watch: update for update in self.queue}.items():
+            records.append(Record(kafka.communities, name.encode(), encode(update.state), self._published.headers))
+        oversized = {record.key: record for record in records if record.size > limits[record.topic][0]}
+        for key, record in oversized.items():
+            limit, setting = limits[record.topic]
+            self.suspensions.add(
+                key.decode(),
+                f"its record of {record.size:,} bytes for {record.topic} is too large for {setting} ({limit:,} bytes). "
+                "Give the watch a smaller max_size, or raise that limit",
+            )
+        if oversized:
+            self.queue = [update for update in self.queue if update.watch not in self.suspensions.names]
+        return [record for record in records if record.key not in oversized]
 
     def _committed(self, count: int, last_offset: int) -> None:
         for update in self.queue[:count]:
+            self.suspensions.note_published(update.watch)
             for event in update.events:
                 self._metrics.note_published(event)
         del self.queue[:count]
@@ -145,16 +214,15 @@ class PartitionWriter:
 
     async def _give_up(self, error: Exception) -> None:
         self._metrics.failed_transactions.inc()
-        # A worker that has lost its place in the group hears so within a heartbeat, and must not fence before then.
-        pause = min(2 * self._options.heartbeat * 2 ** min(self._failures, 10), _LONGEST_PAUSE_SECONDS)
-        self.retry_at, self._failures = time.monotonic() + pause, self._failures + 1
-        await self.close()
         if isinstance(error, RecordTooLarge):
-            with contextlib.suppress(BrokerError):
-                await stop(
-                    await self._fence()
-                )  # That aborts the transaction, which the failed producer may not manage.
-        if isinstance(error, BrokerError) and not may_pass(error):
+            self._limits.note_refusal(error, self._batch)
+            self.retry_at = time.monotonic() + _REFUSAL_PAUSE_SECONDS
+        else:
+            # A worker that has lost its place in the group hears so within a heartbeat, and must not fence before.
+            pause = min(2 * self._options.heartbeat * 2 ** min(self._failures, 10), _LONGEST_PAUSE_SECONDS)
+            self.retry_at, self._failures = time.monotonic() + pause, self._failures + 1
+        self.failure = str(error) if isinstance(error, BrokerError) else "its producer was fenced"
+        await self.close()
+        if isinstance(error, BrokerError) and not isinstance(error, RecordTooLarge) and not may_pass(error):
             raise error
-        reason = error if isinstance(error, BrokerError) else "its producer was fenced"
-        log.warning("a transaction on partition %d failed, and the partition is let go: %s", self.number, reason)
+        log.warning("a transaction on partition %d failed, and the partition is let go: %s", self.number, self.failure)

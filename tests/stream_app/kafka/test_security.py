@@ -106,7 +106,7 @@ def test_a_user_who_is_turned_away_gets_one_line(secure, files, user, password, 
     assert reason in line
 
 
-@pytest.mark.parametrize("mechanism", SASL_MECHANISMS)
+@pytest.mark.parametrize("mechanism", sorted(set(SASL_MECHANISMS) - {"OAUTHBEARER"}))
 def test_each_mechanism_takes_only_the_right_password(secure, files, mechanism):
     assert asyncio.run(probe(signed_in(secure, files, sasl_mechanism=mechanism))) == secure.address("SASL_SSL")
     with pytest.raises(Refused, match=f"as 'ann' with {mechanism}: wrong user name or password"):

@@ -7,7 +7,7 @@ from confluent_kafka.admin import ConfigResource
 
 from harness import other_client
 from stream_app.errors import BrokerError
-from stream_app.kafka import metadata
+from stream_app.kafka import metadata, protocol
 from stream_app.kafka.connection import closing, start_admin
 from stream_app.kafka.topics import ensure_topics, find_topic, topic_warnings
 
@@ -30,9 +30,10 @@ def test_missing_topics_are_made_to_keep_what_a_worker_needs(kafka):
     replies = client.describe_configs([ConfigResource("topic", name) for name in kafka.topics])
     configs = {asked.name: {key: it.value for key, it in reply.result().items()} for asked, reply in replies.items()}
     policies = [configs[name]["cleanup.policy"] for name in kafka.topics]
-    assert policies == ["delete", "compact", "delete", "compact", "compact"]
+    assert policies == ["delete", "compact", "delete", "compact", "compact,delete"]
     assert configs[kafka.edges]["retention.ms"] == "-1"
-    assert 100 * 365 * 86_400_000 < int(configs[kafka.watches]["delete.retention.ms"]) < 2**62
+    assert int(configs[kafka.watches]["delete.retention.ms"]) == 60_566_400_000  # Confluent Cloud refuses more.
+    assert int(configs[kafka.rejects]["retention.ms"]) > 0
     assert call(topic_warnings, kafka) == []
 
 
@@ -82,7 +83,7 @@ def test_a_topic_that_is_made_again_has_a_new_id(kafka):
 
 
 def test_the_request_for_brokers_without_topic_ids_works(kafka, monkeypatch):
-    monkeypatch.setattr(metadata._Request, "_CLASSES", (metadata.MetadataRequest_v4,))
+    monkeypatch.setattr(protocol.DescribeRequest, "_CLASSES", (protocol.MetadataRequest_v4,))
     assert call(ensure_topics, kafka)[kafka.edges] == metadata.Topic(kafka.edges, None, 3, True)
 
 
@@ -97,4 +98,5 @@ def test_topics_that_could_lose_data_are_pointed_out(kafka):
         "edges already has",
         "edges drops old",
         "watches drops tombstones,",
+        "watches keeps up",
     ]

@@ -7,7 +7,7 @@ import signal
 
 import trustme
 from confluent_kafka import OFFSET_END, TopicPartition
-from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource, NewPartitions
+from confluent_kafka.admin import NewPartitions
 
 from deploy.broker import Tls
 from harness import other_client
@@ -15,7 +15,6 @@ from harness.commands import lcdstream
 from harness.worker.checker import changes, check_published, check_run, settle, states
 from harness.worker.process import wait_for
 from harness.worker.rig import PARTITIONS
-from harness.worker.story import CHEAP
 from stream_app.kafka.settings import KafkaSettings
 from stream_app.kafka.watchlog import watch_partition
 from tests.stream_app.kafka.test_security import pkcs8
@@ -31,19 +30,6 @@ def begin(rig, *extra, **settings):
 
 def says(words, *parts):
     assert all(part in words for part in parts), words
-
-
-def set_limit(rig, topic, size):
-    admin = other_client.admin(rig.kafka)
-    entry = ConfigEntry("max.message.bytes", str(size), incremental_operation=AlterConfigOpType.SET)
-    for done in admin.incremental_alter_configs([ConfigResource("topic", topic, incremental_configs=[entry])]).values():
-        done.result()
-
-    def in_force():
-        (settings,) = admin.describe_configs([ConfigResource("topic", topic)]).values()
-        return settings.result()["max.message.bytes"].value == str(size)
-
-    wait_for(in_force, "the new limit")
 
 
 def test_an_unreachable_broker_gets_one_line(closed_port, tmp_path):
@@ -87,7 +73,7 @@ def test_a_log_that_no_longer_reaches_back_needs_a_backup(rig):
     ends = {one.partition(): one.offset() for one in rig.read(rig.kafka.edges)}
     for done in admin.delete_records([TopicPartition(rig.kafka.edges, *end) for end in ends.items()]).values():
         done.result()
-    rig.advance(5)
+    rig.advance(2)  # Less than the TTL, so the graph needs events that are gone.
 
     for refused in [rig.start("stale"), rig.start("empty")]:
         says(refused.refusal(), f"{rig.kafka.edges}:0 no longer holds offset", "lcdstream restore", "--skip-lost")
@@ -98,9 +84,9 @@ def test_a_log_that_no_longer_reaches_back_needs_a_backup(rig):
     for done in admin.delete_records([TopicPartition(rig.kafka.edges, 0, OFFSET_END)]).values():
         done.result()
     skipping = rig.start("stale", "--skip-lost")
+    skipping.wait_for(lambda: "reading skips to" in skipping.log, "it skipped")
     rig.advance(3)
     settle(rig)
-    assert "reading skips to" in skipping.log
     check_published(rig)
 
 
@@ -142,29 +128,6 @@ def test_other_settings_a_newer_state_and_more_partitions(rig):
     says(worker.refusal(), "partition count", rig.kafka.watches, "--topic-prefix")
     says(rig.start("empty").refusal(), f"partition count of {rig.kafka.watches} has changed from 3 to 4")
     check_published(rig)
-
-
-def test_a_record_that_is_too_large_holds_back_its_whole_transaction(rig):
-    worker = begin(rig)
-    before = changes(rig)
-    set_limit(rig, rig.kafka.communities, 300)  # The changes fit, and are sent first.
-    rig.advance(5)
-    says(worker.refusal(), rig.kafka.communities, "too large", "max.message.bytes")
-    assert check_published(rig) == before
-    set_limit(rig, rig.kafka.communities, 2**20)
-
-    worker = rig.start()
-    settle(rig)
-    worker.stop()
-    name = "wide" * 250
-    rig.send(rig.kafka.watches, [{"key": name, "value": json.dumps({"seeds": ["n20"], **CHEAP})}])
-    says(rig.start("a", "--max-record-size", "2K").refusal(), "too large for --max-record-size (2,048 bytes)")
-    assert name not in states(rig)
-    rig.start()
-    settle(rig)
-    told = check_published(rig)
-    assert len(told.pop(name)) == 1
-    assert told == rig.story.undisturbed(rig.watches)[0]
 
 
 def test_a_worker_signs_in_over_tls_and_a_wrong_password_is_named(own_broker, make_rig, tmp_path):
