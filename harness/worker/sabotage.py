@@ -13,7 +13,7 @@ from aiokafka import AIOKafkaProducer, TopicPartition
 from aiokafka.producer.sender import EndTxnHandler
 
 from stream_app.cli import main
-from stream_app.engine import roster
+from stream_app.engine import refresher
 from stream_app.store import store
 from stream_app.store.database import Database
 from stream_app.worker.output import writer
@@ -110,14 +110,14 @@ def _freeze():
 
 
 def _break_refresh():
-    refresh = roster.refresh
+    plan_of = refresher._plan
 
-    def broken(search, plan, track):
-        if plan.seeds == ("cursed",):
+    def broken(tracked):
+        if tracked.definition.seeds == ["cursed"]:
             raise ZeroDivisionError("a bug in a detector")
-        return refresh(search, plan, track)
+        return plan_of(tracked)
 
-    roster.refresh = broken
+    refresher._plan = broken
 
 
 def _on_cue(*_):
@@ -149,7 +149,7 @@ LOST_MARKERS = {
 }
 OTHERS = {
     "broken-refresh": _break_refresh,
-    "slow-refresh": lambda: rig(roster, "refresh", skip=0, when=_on_cue, act=_stall),
+    "slow-refresh": lambda: rig(refresher, "_plan", skip=0, when=_on_cue, act=_stall),
     "disk-full": lambda: rig(store.Store, "checkpoint", when=_has_events, act=_fill_disk),
     "freeze-before-commit": lambda: rig(AIOKafkaProducer, "commit_transaction", skip=0, when=_on_cue, act=_freeze),
 }

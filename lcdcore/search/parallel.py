@@ -1,8 +1,9 @@
 """Spreads searches over threads. Kernels release the GIL, so they run side by side."""
 
+import functools
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
 from lcdcore.errors import RequestError
@@ -12,9 +13,21 @@ from lcdcore.search.search import Search, searching
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
+_MOST_THREADS = 1024
+
 
 def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@functools.cache
+def _pool() -> ThreadPoolExecutor:
+    """Threads start as they are needed, and stay: starting one costs as much as a small close."""
+    return ThreadPoolExecutor(_MOST_THREADS, "search")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)
 
 
 def map_searches(
@@ -40,10 +53,13 @@ def map_searches(
 
     others = min(threads or core_count(), len(jobs)) - 1
     if others > 0:
-        with ThreadPoolExecutor(others, "search") as pool:
-            futures = [pool.submit(drain) for _ in range(others)]
+        futures = [_pool().submit(drain) for _ in range(others)]
+        try:
             drain()
-            for future in futures:
+        finally:
+            wait([future for future in futures if not future.cancel()])
+        for future in futures:
+            if not future.cancelled():
                 future.result()
     elif jobs:
         drain()

@@ -38,7 +38,7 @@ def _catalogue() -> dict[str, list[Entry]]:
     from lcdcore.detectors import ALGORITHMS, DEFAULT_ALGORITHM, detector
     from lcdcore.measures import MEASURES
     from lcdcore.search.method import LIMITS, START
-    from lcdcore.trackers import DEFAULT_TRACKER, TRACKERS, tracker
+    from lcdcore.trackers import DEFAULT_TRACKER, EVIDENCE, TRACKERS, tracker
 
     return {
         "detectors": [
@@ -49,7 +49,7 @@ def _catalogue() -> dict[str, list[Entry]]:
         "common_options": _options((START, *LIMITS)),
         "trackers": [
             _entry(name, tracker(name), "algorithm")
-            | {"default": name == DEFAULT_TRACKER, "options": _options(tracker(name).options)}
+            | {"default": name == DEFAULT_TRACKER, "options": _options((*tracker(name).options, EVIDENCE))}
             for name in TRACKERS
         ],
         "measures": [_entry(name, one, "weighted", "signed", "higher_is_better") for name, one in MEASURES.items()],

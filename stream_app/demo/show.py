@@ -100,8 +100,8 @@ class Show:
         self._metrics.note_engine(self._engine)
 
     def _post(self, closed: Closed) -> None:
-        for state, events in closed.updates:
-            self._board.put_state(state.watch, encode(state))
-            for event in events:
-                self._board.add_event(state.watch, encode(event))
+        for update in closed.updates:
+            self._board.put_state(update.watch, encode(update.state))
+            for event in update.events:
+                self._board.add_event(update.watch, encode(event))
                 self._metrics.note_published(event)

@@ -1,16 +1,12 @@
 """The watches that an engine serves, and which of them each close has to refresh."""
 
-import threading
 from collections import defaultdict
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from lcdcore.graph import Graph
-from lcdcore.search.parallel import map_searches
 from lcdcore.search.reads import ReadIndex
-from lcdcore.search.search import Reads, Search
-from lcdcore.trackers.follower import Refresh, refresh, restarted, unwatch
+from lcdcore.trackers.track import unwatch
+from stream_app.engine.refresher import Refresher
 from stream_app.engine.sequencer import BEFORE_ALL
 from stream_app.engine.tracked import Tracked, Update
 from stream_app.engine.watches import plan_of
@@ -18,8 +14,6 @@ from stream_app.wire.messages import ChangeEvent, Watch, WatchState
 
 QUIET_WINDOWS = 64
 """After this many windows with no change to the graph, even a tracker that has not settled rests until the next."""
-
-_EVERYTHING = Reads(np.zeros(0, np.int32), frozenset(), True, True)
 
 
 @dataclass
@@ -45,10 +39,10 @@ class Roster:
     worker. The watch is silent until this engine has passed it."""
 
     def __init__(self, graph: Graph, window: int, threads: int | None, refresh_all: bool) -> None:
-        self._graph, self._window, self._threads, self._refresh_all = graph, window, threads, refresh_all
+        self._window, self._refresh_all = window, refresh_all
         self._tracked: dict[str, Tracked] = {}
         self._reads = ReadIndex(graph)
-        self._recording = threading.Lock()
+        self._refresher = Refresher(graph, self._reads, threads)
         # A live watch is either waiting, under the first window that it may report, or served.
         self._waiting: defaultdict[int, set[str]] = defaultdict(set)
         self._waits_for: dict[str, int] = {}
@@ -78,9 +72,8 @@ class Roster:
         assert definition.id is not None
         tracked = self._tracked.setdefault(definition.id, Tracked(definition.id))
         if tracked.definition != definition:
-            if tracked.window_end is not None:
-                tracked.track = restarted(tracked.track)
             tracked.definition, tracked.plan, tracked.announced = definition, plan_of(definition), False
+            tracked.track, tracked.checksum = tracked.track.restarted(tracked.plan.seeds), 0
             reached = max(BEFORE_ALL if end is None else end for end in (published, tracked.window_end))
             self._wait(tracked, reached // self._window - 1)
 
@@ -101,7 +94,7 @@ class Roster:
         """Drop all trace of a watch, in silence, as when it passes to another worker."""
         self._withdraw(name)
         self._tracked.pop(name, None)
-        self._unwatch_updates = [update for update in self._unwatch_updates if update.state.watch != name]
+        self._unwatch_updates = [update for update in self._unwatch_updates if update.watch != name]
 
     def note_change(self, window: int) -> None:
         """Say that the graph changed in this window."""
@@ -163,37 +156,20 @@ class Roster:
 
     def _refresh(self, names: set[str], window: int) -> Closed:
         closed = Closed(window * self._window, (window + 1) * self._window, refreshed=len(names))
-        due = [self._tracked[name] for name in sorted(names)]
-        for tracked, outcome in zip(due, map_searches(self._graph, self._attempt, due, self._threads), strict=True):
-            # Windows that closed while a watch was between two workers are told as one change that spans them.
-            start = min(self._unreported_from.pop(tracked.id, closed.window_start), closed.window_start)
+        outcomes = self._refresher.run([self._tracked[name] for name in names])
+        # Windows that closed while a watch was between two workers are told as one change that spans them.
+        starts = {name: self._unreported_from.pop(name) for name in self._unreported_from.keys() & names}
+        self._due = self._due - names
+        for name in sorted(outcomes):
+            tracked, outcome = self._tracked[name], outcomes[name]
             if isinstance(outcome, Exception):
-                closed.failures[tracked.id] = outcome
-                self._due.discard(tracked.id)
+                closed.failures[name] = outcome
                 continue
             assert tracked.plan is not None
-            if outcome.settled:
-                self._due.discard(tracked.id)
-            else:
-                self._due.add(tracked.id)
+            if not outcome.settled:
+                self._due.add(name)
             closed.truncated += outcome.truncated
-            update = tracked.accept(outcome, tracked.plan.method.algorithm, start, closed.window_end)
-            if update is not None:
+            start = min(starts.get(name, closed.window_start), closed.window_start)
+            if update := tracked.accept(outcome, tracked.plan.method.algorithm, start, closed.window_end):
                 closed.updates.append(update)
         return closed
-
-    def _attempt(self, search: Search, tracked: Tracked) -> Refresh | Exception:
-        assert tracked.definition is not None
-        outcome: Refresh | Exception
-        try:
-            tracked.plan = tracked.plan or plan_of(tracked.definition)
-            outcome = refresh(search, tracked.plan, tracked.track)
-        except (MemoryError, OSError):
-            raise
-        except Exception as error:  # One bad watch must not stop the rest.
-            outcome = error
-        reads = search.take_reads()
-        # Here the reads are still in the cache, and the other threads have kernels to run meanwhile.
-        with self._recording:
-            self._reads.record(tracked.id, _EVERYTHING if isinstance(outcome, Exception) else reads)
-        return outcome

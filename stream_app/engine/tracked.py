@@ -4,19 +4,40 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, cast
 
 from lcdcore.trackers import Plan
-from lcdcore.trackers.follower import Change, Refresh, Reported, Track
+from lcdcore.trackers.track import Refresh, Reported, Track, Transition
 from stream_app.wire.messages import ChangeEvent, ChangeType, CommunityState, Reason, Watch, WatchState
 
 
 class Update(NamedTuple):
     """A watch's new state and the events that led to it, if any. They are published together or not at all."""
 
-    state: WatchState
+    watch: str
     events: list[ChangeEvent]
+    seq: int
+    window_end: int
+    definition: Watch | None
+    track: Track
 
     @property
-    def watch(self) -> str:
-        return self.state.watch
+    def communities(self) -> list[CommunityState]:
+        return [
+            CommunityState(
+                community=number, has_seed=one.has_seed, members=one.names, truncated=one.truncated, scores=one.scores
+            )
+            for number, one in self.track.communities.items()
+        ]
+
+    @property
+    def state(self) -> WatchState:
+        """It is made anew each time, and most are never written, so ask only for those that are."""
+        return WatchState(
+            watch=self.watch,
+            seq=self.seq,
+            window_end=self.window_end,
+            definition=self.definition,
+            communities=self.communities,
+            memory=self.track.memory(),
+        )
 
 
 @dataclass(slots=True)
@@ -31,14 +52,17 @@ class Tracked:
     """Of the latest state."""
     announced: bool = False
     """Whether the latest state holds this definition."""
+    checksum: int = 0
+    """Of the reads that are on record for it, if it is refreshed in batches."""
 
     @classmethod
     def restored(cls, state: WatchState) -> "Tracked":
         communities = {
-            one.community: Reported(frozenset(one.members), one.has_seed, one.truncated, one.scores)
+            one.community: Reported.of(one.members, one.has_seed, one.truncated, one.scores)
             for one in state.communities
         }
-        track = Track(communities, state.memory)
+        seeds = list(map(str, state.definition.seeds)) if state.definition else []
+        track = Track.restored(communities, state.memory, seeds)
         return cls(state.watch, state.definition, None, track, state.seq, state.window_end, True)
 
     def accept(self, refresh: Refresh, algorithm: str, start: int, end: int) -> Update | None:
@@ -47,29 +71,11 @@ class Tracked:
             return None
         self.track, self.window_end, self.announced = refresh.track, end, True
         events = [self._event(change, algorithm, start, end) for change in refresh.changes]
-        sorted_members = {event.community: event.members for event in events}
-        communities = [
-            CommunityState(
-                community=number,
-                has_seed=one.has_seed,
-                members=sorted_members.get(number) or sorted(one.members),
-                truncated=one.truncated,
-                scores=one.scores,
-            )
-            for number, one in self.track.communities.items()
-        ]
-        state = WatchState(
-            watch=self.id,
-            seq=self.seq,
-            window_end=end,
-            definition=self.definition,
-            communities=communities,
-            memory=dict(self.track.memory),
-        )
-        return Update(state, events)
+        return Update(self.id, events, self.seq, end, self.definition, self.track)
 
-    def _event(self, change: Change, algorithm: str, start: int, end: int) -> ChangeEvent:
+    def _event(self, change: Transition, algorithm: str, start: int, end: int) -> ChangeEvent:
         self.seq += 1
+        members = change.now.names
         return ChangeEvent(
             id=f"{self.id}:{self.seq}",
             watch=self.id,
@@ -81,13 +87,15 @@ class Tracked:
             window_end=end,
             joined=change.joined,
             left=change.left,
-            members=sorted(change.now.members),
-            size=len(change.now.members),
+            members=members,
+            size=len(members),
             algorithm=algorithm,
             truncated=change.now.truncated,
             scores=change.now.scores,
             why=[
-                Reason(why.node, "joined" if why.joined else "left", why.ties_before, why.ties_now)
+                Reason(why.node, "joined" if why.joined else "left", why.edges_before, why.edges_now)
                 for why in change.why
             ],
+            alert=change.alert,
+            evidence=change.evidence,
         )

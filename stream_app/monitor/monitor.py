@@ -173,7 +173,7 @@ class Monitor:
         name = self._known(id)
         self._run(self._engine.steps())
         update = self._watches[name]
-        for one in update.state.communities if update else ():
+        for one in update.communities if update else ():
             if one.has_seed:
                 return Community(frozenset(one.members), one.truncated)
         return Community(frozenset(), False)

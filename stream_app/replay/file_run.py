@@ -14,11 +14,11 @@ from lcdcore.graph.events import EventBatch
 from stream_app.engine.engine import Closed, Engine
 from stream_app.engine.feeding import feed, finish, latest_time
 from stream_app.engine.settings import Settings
+from stream_app.engine.tracked import Update
 from stream_app.replay.resume import Reading, unread
 from stream_app.reporting.terminal import notice
 from stream_app.store.memory import BudgetedAllocator, collect_seldom
 from stream_app.store.store import Store
-from stream_app.wire.messages import WatchState
 
 
 class _Notes(msgspec.Struct):
@@ -86,20 +86,22 @@ class FileRun:
             yield f"no change, and no seed in the final graph, for {', '.join(absent[:20])}{more}"
 
     def _drain(self, closes: Iterator[Closed], emit: Callable[[Closed], None]) -> None:
-        states: dict[str, WatchState] = {}
+        latest: dict[str, Update] = {}
         with _signals_held(self._store is not None):
             for closed in closes:
                 emit(closed)
                 for update in closed.updates:
-                    states[update.state.watch] = update.state
+                    latest[update.watch] = update
                     if update.events:
                         self._changes += len(update.events)
-                        self._silent.pop(update.state.watch, None)
+                        self._silent.pop(update.watch, None)
                 for name in closed.failures.keys() - self.failed:
                     notice(f"the refresh of watch {name} failed: {closed.failures[name]!r}")
                     self.failed.add(name)
             if self._store:
-                self._store.checkpoint(self.engine, msgspec.to_builtins(self._notes), states.values())
+                self._store.checkpoint(
+                    self.engine, msgspec.to_builtins(self._notes), (one.state for one in latest.values())
+                )
 
 
 @contextmanager

@@ -1,109 +1,256 @@
-"""What a change of members means: its type, its scores, and the ties of those who came and went."""
+"""Tests whether the edges differ from their own past by more than chance would make them.
 
-from collections.abc import Sequence
-from typing import Any
+Evidence is a log-likelihood ratio, of two samples drawn apart against both drawn alike, over the dispersion that is
+usual in this community. Each test asks about the difference between the members and what the detector has just found,
+and gives 0 unless the edges have moved that way.
+"""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from lcdcore.compiled.arrays import Int32s, Int64s, UInt64s, as_int64
-from lcdcore.compiled.jit import kernel
-from lcdcore.graph.adjacency import Adjacency, row
-from lcdcore.search.search import Search
-from lcdcore.search.workspace import Workspace, clear, visit
-from lcdcore.trackers.changes.edge_counts import BOTH, NEW, OLD, Ties
-from lcdcore.trackers.changes.tables import LARGEST_COUNT, look_up_counts, pack_counts
+from lcdcore.compiled.arrays import Records, UInt64s, as_int64
+from lcdcore.compiled.jit import inlined, kernel
+from lcdcore.graph.adjacency import Adjacency
+from lcdcore.trackers.changes.counting import FOUND, KNOWN, NEXT, Counts, edge_sums, effective_edges, read_table
+from lcdcore.trackers.changes.past import MEMBER, SAMPLE_SLOTS, SEED
 
-SCORE_DIGITS = 6
+LEAST_DISPERSION = 1 / 3
+"""Where nothing else changes, this makes three edges that come or go together an alert, and not two."""
+_SHARE_DISPERSION = 3.0  # Times the usual noise, up to the 1 of two independent samples.
+_COUNT_DISPERSION = (
+    10.0  # Times the usual noise. Activity comes in bursts, so counts have far longer tails than shares.
+)
+_NAMING_COST = math.log(2)  # The detector chose a group from the same edges, which is worth a bit for each node.
 _SMALLEST_GROUP = 3
-_MOST_SHELL_TIES = 100_000  # Past this many ties out of a community, its shell is not listed.
+_MIXED, _PARTED, _COLLAPSED = 2 / 3, 1 / 3, 1 / 4
+
+CORE, LEAVING, JOINING = MEMBER | FOUND | NEXT, MEMBER | NEXT, FOUND
+"""Under the mask `CORE`: in both the community and the detection; then in only one, and not yet moved."""
 
 
-def scores_of(ties: Ties, size: int) -> dict[str, float]:
-    """Score the new set. `size` counts its members that have no edge too."""
-    ends = int(ties.counts[NEW:, ties.part != OLD].sum())
-    scores = {"conductance": 1 - ties.cohesion(NEW, BOTH), "density": ends / (size * (size - 1))}
-    return {name: round(score, SCORE_DIGITS) for name, score in scores.items()}
+class Totals(NamedTuple):
+    """Effective counts, summed over some entries."""
 
-
-def regrouping(ties: Ties, record: Sequence[Any], seeds: Int32s, before: int, after: int) -> str | None:
-    """Return `moved`, `merged` or `split` if the step from the old set to the new is one.
-
-    `before` and `after` are their sizes, and `record` is what `record_ties` returned for the old.
-    """
-    left, joined, kept = np.bincount(ties.part, minlength=3).tolist()
-    if joined and before > kept and _has_moved(ties, seeds, kept, min(before, after)):
-        return "moved"
-    if joined >= max(_SMALLEST_GROUP, 2 * (before - kept)) and 4 * before <= 3 * after and _has_merged(ties, record[0]):
-        return "merged"
-    return "split" if left >= max(_SMALLEST_GROUP, 2 * joined) and _has_split(ties, left) else None
-
-
-def _has_moved(ties: Ties, seeds: Int32s, kept: int, smaller: int) -> bool:
-    """Whether few came along with the seeds, which are tied more to those who joined than to those who left."""
-    stayed = (ties.part == BOTH) & np.isin(ties.nodes, seeds)
-    few = 4 * (kept - np.count_nonzero(stayed)) < smaller
-    return bool(few and ties.weights[NEW, stayed].sum() > ties.weights[OLD, stayed].sum())
-
-
-def _has_merged(ties: Ties, table: str) -> bool:
-    """Whether the newcomers are a group, with at least half the ties to each other that chance would give, and the
-    graph has brought them closer: a detector that changes its mind has merged nothing."""
-    newcomers = ties.part == NEW
-    inner = ties.inside(NEW) + ties.between[NEW, BOTH]
-    grouped = inner > 0 and 2 * ties.inside(NEW) * ties.inside(NEW, BOTH) >= inner * inner
-    formerly = look_up_counts(table, ties.hashes[newcomers]).sum()
-    return bool(grouped and ties.counts[BOTH, newcomers].sum() > 3 * formerly)
-
-
-def _has_split(ties: Ties, left: int) -> bool:
-    """Whether those who left are a community, and tied more to each other than to those who remain."""
-    grouped = ties.counts[OLD, ties.part == OLD].sum() >= 2 * left and 2 * ties.cohesion(OLD) >= ties.cohesion(
-        NEW, BOTH
-    )
-    return bool(grouped and ties.inside(OLD) > ties.between[OLD, NEW] + ties.between[OLD, BOTH])
-
-
-def ties_now(ties: Ties, hashes: UInt64s, part: int) -> list[int]:
-    """Count these nodes' ties into the old or the new set."""
-    counts = dict(zip(ties.hashes.tolist(), (ties.counts[part] + ties.counts[BOTH]).tolist(), strict=True))
-    return [counts.get(name_hash, 0) for name_hash in hashes.tolist()]
-
-
-def ties_before(record: Sequence[Any], hashes: UInt64s) -> list[int | None]:
-    """Read these nodes' ties from what `record_ties` returned. None where it does not say."""
-    table, complete = record
-    counts = look_up_counts(table, hashes, 0 if complete else LARGEST_COUNT)
-    return [None if count == LARGEST_COUNT else count for count in counts.tolist()]
-
-
-def record_ties(search: Search, ties: Ties, limit: int) -> list[Any]:
-    """Note the ties into the new set, for up to `limit` nodes: its members, then the best tied of its shell.
-
-    Return a packed table, and whether it is complete.
-    """
-    g, w = search.graph.arrays, search.workspace
-    inside = ties.part != OLD
-    members, hashes, counts = ties.nodes[inside], ties.hashes[inside], ties.counts[NEW:, inside].sum(axis=0)
-    cut = int(g.nodes["degree"][members].sum() - counts.sum())
-    complete = cut <= _MOST_SHELL_TIES
-    if complete:
-        hashes, counts = np.empty(len(members) + cut, np.uint64), np.zeros(len(members) + cut, np.int64)
-        size = _count_shell(g, w, members, hashes, counts)
-        hashes, counts = hashes[:size], counts[:size]
-    if len(hashes) > limit:
-        best = np.lexsort((hashes, -counts, np.arange(len(hashes)) >= len(members)))[:limit]
-        hashes, counts, complete = hashes[best], counts[best], False
-    return [pack_counts(hashes, counts), complete]
+    nodes: int
+    inside: float
+    degree: float
+    past_inside: float
+    past_degree: float
+    to_seeds: float
+    past_to_seeds: float
 
 
 @kernel
-def _count_shell(g: Adjacency, w: Workspace, members: Int32s, hashes: UInt64s, counts: Int64s) -> int:
-    clear(w)
-    for node in members:
-        visit(g, w, node)
-    for node in members:
-        for slot in row(g, node):
-            counts[visit(g, w, g.neighbor[slot])] += 1
-    for index in range(w.state[0].cells):
-        hashes[index] = w.cells[index].hash
-    return as_int64(w.state[0].cells)
+def totals(c: Counts, mask: int, wanted: int) -> Totals:
+    nodes = 0
+    inside = degree = past_inside = past_degree = to_seeds = past_to_seeds = 0.0
+    for index in range(c.sizes[0].tracked):
+        entry = c.entries[index]
+        if entry.flags & mask == wanted:
+            nodes += 1
+            inside, degree, to_seeds = inside + entry.inside, degree + entry.degree, to_seeds + entry.to_seeds
+            past_inside, past_degree = past_inside + entry.past_inside, past_degree + entry.past_degree
+            past_to_seeds += entry.past_to_seeds
+    return Totals(nodes, inside, degree, past_inside, past_degree, to_seeds, past_to_seeds)
+
+
+@inlined
+def share_dispersion(summary: Records) -> float:
+    return float(min(max(_SHARE_DISPERSION * summary.noise, LEAST_DISPERSION), 1.0))
+
+
+@inlined
+def count_dispersion(summary: Records) -> float:
+    return float(max(_COUNT_DISPERSION * summary.noise, LEAST_DISPERSION))
+
+
+@kernel
+def count_ratio(now: float, exposure: float, past: float, past_exposure: float) -> float:
+    """The log-likelihood ratio for two Poisson counts with these exposures. It is negative if the rate has fallen."""
+    if exposure <= 0 or past_exposure <= 0:
+        return 0.0
+    rate, ratio = (now + past) / (exposure + past_exposure), 0.0
+    if now > 0:
+        ratio += now * math.log(now / (rate * exposure))
+    if past > 0:
+        ratio += past * math.log(past / (rate * past_exposure))
+    return math.copysign(ratio, now * past_exposure - past * exposure)
+
+
+@kernel
+def share_ratio(now: float, trials: float, past: float, past_trials: float) -> float:
+    """The same for two binomial shares."""
+    misses = count_ratio(max(trials - now, 0.0), trials, max(past_trials - past, 0.0), past_trials)
+    return count_ratio(now, trials, past, past_trials) - misses
+
+
+@kernel
+def background_growth(g: Adjacency, c: Counts) -> float:
+    """The share of the undisputed members' edges that are additions since the last search, and not to newcomers.
+
+    While a graph fills up, most that is new has merely not been seen before.
+    """
+    now = last = 0.0
+    for index in range(c.sizes[0].tracked):
+        if c.entries[index].flags & CORE == CORE:
+            now, last = now + c.entries[index].edges, last + c.entries[index].last_degree
+    if now > last:
+        now -= _ends(g, c, as_int64(JOINING), as_int64(CORE), as_int64(0))
+    return 1 - last / now if now > last else 0.0
+
+
+@kernel
+def assume_pasts(c: Counts, summary: Records, table: UInt64s) -> None:
+    """Give each node that has no past the one most like its present that the record allows."""
+    members = totals(c, as_int64(MEMBER), as_int64(MEMBER))
+    scale = min(members.past_degree / max(members.degree, 1.0), 1.0)
+    for index in range(c.sizes[0].entries):
+        entry = c.entries[index]
+        if not entry.flags & KNOWN:
+            entry.past_inside, entry.past_degree = min(entry.inside * scale, summary.floor), entry.degree * scale
+            entry.past_to_seeds, entry.vote, entry.age = 0.0, 0.0, summary.age
+            if entry.flags & FOUND and read_table(table, summary.complete != 0, entry.hash) == 0:
+                entry.past_inside = 0.0
+
+
+@kernel
+def node_evidence(c: Counts, summary: Records) -> float:
+    """Give each tracked node its evidence of changing sides, by its share of edges inside or by their number.
+
+    Return the members' mean deviance, in which no one of them counts for much.
+    """
+    members = totals(c, as_int64(MEMBER), as_int64(MEMBER))
+    core = totals(c, as_int64(CORE), as_int64(CORE))
+    by_share, by_count, deviance = share_dispersion(summary), count_dispersion(summary), 0.0
+    for index in range(c.sizes[0].tracked):
+        entry = c.entries[index]
+        now, past, is_member = np.float64(entry.inside), np.float64(entry.past_inside), entry.flags & MEMBER
+        others = max(members.degree - now - is_member * entry.degree, 0.0) + 1
+        past_others = max(members.past_degree - past - is_member * entry.past_degree, 0.0) + 1
+        count = count_ratio(now, others, past, past_others)
+        share = share_ratio(now, np.float64(entry.degree), past, np.float64(entry.past_degree))
+        sign = -1 if is_member else 1
+        # A newcomer must also keep half as large a share of its edges inside as the members do.
+        fits = is_member or 2 * now * members.past_degree >= members.past_inside * entry.degree
+        entry.evidence = max(sign * share / by_share, sign * count / by_count, 0.0) * fits
+        if entry.flags & CORE == CORE:
+            activity = count_ratio(
+                np.float64(entry.degree), core.degree, np.float64(entry.past_degree), core.past_degree
+            )
+            deviance += min(2 * abs(activity), 2 * by_count)
+    return deviance / max(core.nodes, 1)
+
+
+@kernel
+def seed_evidence(c: Counts, summary: Records) -> tuple[float, float]:
+    """Return the evidence that the seeds have moved to what the detector found, and that they are in neither place.
+
+    What the detector adds is chosen from the seeds' present edges, so some always lead there. They are compared with
+    the share that usually does, which keeps a stream whose contacts are new by nature from raising alerts.
+    """
+    seeds, joining = totals(c, as_int64(SEED), as_int64(SEED)), totals(c, as_int64(CORE), as_int64(JOINING))
+    outside = max(seeds.past_degree - seeds.past_inside, 0.0)
+    usual = min(max(summary.stray * seeds.past_degree, joining.past_to_seeds), outside)
+    gain = share_ratio(joining.to_seeds, seeds.degree, usual, seeds.past_degree)
+    loss = -share_ratio(seeds.inside, seeds.degree - joining.to_seeds, seeds.past_inside, seeds.past_degree - usual)
+    fewer = seeds.inside * seeds.past_degree < seeds.past_inside * seeds.degree
+    moved = gain + max(loss, 0.0) if gain > 0 and fewer and 2 * joining.to_seeds >= seeds.inside else 0.0
+    adrift = -share_ratio(seeds.inside + joining.to_seeds, seeds.degree, seeds.past_inside, seeds.past_degree)
+    return moved / share_dispersion(summary), adrift / share_dispersion(summary)
+
+
+@kernel
+def collapse_evidence(c: Counts, summary: Records) -> float:
+    """Whether the members have lost their edges to each other. New edges outside, or a lull, are not that."""
+    members = totals(c, as_int64(MEMBER), as_int64(MEMBER))
+    if members.inside >= _COLLAPSED * members.past_inside * min(members.degree / max(members.past_degree, 1e-9), 1.0):
+        return 0.0
+    ratio = -share_ratio(members.inside / 2, members.degree / 2, members.past_inside / 2, members.past_degree / 2)
+    return max(ratio / share_dispersion(summary) - _NAMING_COST * members.nodes, 0.0)
+
+
+@inlined
+def vanished(c: Counts, entry: Records, summary: Records) -> bool:
+    """Whether a node has no edge, and is not just quiet: counts seldom vary here, or its edges were deleted at once."""
+    at_once = not c.expiring and 2 * entry.last_degree >= max(entry.past_degree, 2)
+    return bool(entry.edges == 0 and (at_once or count_dispersion(summary) < 1))
+
+
+@kernel
+def silence_evidence(c: Counts, summary: Records) -> tuple[float, bool]:
+    """For a community that ends: the evidence that its nodes' edges are gone, and whether the seeds' went at once."""
+    evidence, abrupt = 0.0, False
+    for index in range(c.sizes[0].tracked):
+        entry = c.entries[index]
+        if entry.flags & MEMBER:
+            sudden = entry.flags & SEED != 0 and vanished(c, entry, summary)
+            ratio = -count_ratio(np.float64(entry.inside), 1.0, np.float64(entry.past_inside), 1.0)
+            entry.evidence = max(ratio, 0.0) / (share_dispersion(summary) if sudden else count_dispersion(summary))
+            evidence, abrupt = max(evidence, entry.evidence), abrupt or sudden
+    return evidence, abrupt
+
+
+@kernel
+def _ends(g: Adjacency, c: Counts, source: int, target: int, weighted: int) -> float:
+    """The edges from one of `CORE`, `LEAVING` and `JOINING` to another, or to itself."""
+    ends = 0.0
+    for index in range(c.sizes[0].tracked):
+        if c.entries[index].flags & CORE == source:
+            mask = as_int64(CORE)
+            ends += (
+                effective_edges(g, c, index, mask, target) if weighted else edge_sums(g, c, index, mask, target, 0.0)
+            )[0]
+    return ends
+
+
+@kernel
+def merge_evidence(g: Adjacency, c: Counts, summary: Records) -> float:
+    """Whether the newcomers together have at least doubled their edges inside, and are now mixed in with the rest."""
+    members, group = totals(c, as_int64(MEMBER), as_int64(MEMBER)), totals(c, as_int64(CORE), as_int64(JOINING))
+    if group.nodes < _SMALLEST_GROUP or group.inside * members.past_degree < 2 * group.past_inside * members.degree:
+        return 0.0
+    core, joining, weighted = as_int64(CORE), as_int64(JOINING), as_int64(1)
+    across = _ends(g, c, joining, core, weighted)
+    theirs, ours = across + _ends(g, c, joining, joining, weighted), across + _ends(g, c, core, core, weighted)
+    if across * (theirs + ours) < _MIXED * theirs * ours:
+        return 0.0
+    ratio = share_ratio(group.inside, group.degree, group.past_inside, group.past_degree)
+    return max(ratio / share_dispersion(summary) - _NAMING_COST * group.nodes, 0.0)
+
+
+@kernel
+def _sampled_flags(c: Counts, known: int, prefix: int) -> int:
+    """The flags of the first member whose hash starts with these 16 bits. The `known` entries are in order of hash."""
+    low, high = 0, known
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if as_int64(c.entries[middle].hash >> np.uint64(48)) < prefix else (low, middle)
+    while low < known and as_int64(c.entries[low].hash >> np.uint64(48)) == prefix:
+        if c.entries[low].flags & MEMBER:
+            return as_int64(c.entries[low].flags & CORE)
+        low += 1
+    return 0
+
+
+@kernel
+def split_evidence(g: Adjacency, c: Counts, summary: Records, known: int) -> float:
+    """Whether those who would leave have turned from the rest to each other. It takes no account of weights."""
+    core, leaving, weighted = as_int64(CORE), as_int64(LEAVING), as_int64(0)
+    size = totals(c, core, leaving).nodes
+    if size < _SMALLEST_GROUP:
+        return 0.0
+    past_across = past_edges = 0.0
+    for slot in range(SAMPLE_SLOTS):
+        ends = as_int64(summary.sample[slot])
+        first, second = _sampled_flags(c, known, ends >> 16), _sampled_flags(c, known, ends & 0xFFFF)
+        if ends and min(first, second) == LEAVING:
+            past_edges += 1
+            past_across += max(first, second) == CORE
+    across = _ends(g, c, leaving, core, weighted)
+    edges = across + _ends(g, c, leaving, leaving, weighted) / 2
+    if across * past_edges >= _PARTED * past_across * edges:
+        return 0.0
+    ratio = -share_ratio(across, edges, past_across, past_edges)
+    return max(ratio / share_dispersion(summary) - _NAMING_COST * min(size, totals(c, core, core).nodes), 0.0)

@@ -1,142 +1,129 @@
-"""The default tracker: the detector says where the community should be, and the ties say how soon to believe it.
+"""The default tracker: the detector proposes, and the edges decide.
 
-Each refresh detects afresh. A node on which that and the reported community differ is in dispute, and gains pressure
-for as long as it stays so: all at once if its ties are clear, quickly if they are marginal, and slowly if they speak
-against the detector. Members only ever change towards a fresh detection, so the community cannot drift.
-
-The notes hold:
-    digest    of the members, so that agreement is seen without a look at their names
-    cohesion  and `inside`: the community's, when its members last changed
-    waiting   the pressure on each node in dispute, and `seen`, a checksum of the ties when it was last raised
-    bar       alone, after a community has fallen apart: how well the next must hold together
+Members follow a slow vote among fresh detections, and change at once where the edges differ from their own past.
+`trigger` says when to search, and `changes.decision` what to take from the result. Many watches go through each of
+these kernels at once, and Python sees only those that were searched.
 """
 
-import zlib
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
-from lcdcore.compiled.arrays import Int32s, UInt64s
+from lcdcore.compiled.arrays import Int32s, Int64s
 from lcdcore.options import Option
-from lcdcore.search.search import Found, Search
-from lcdcore.trackers import Candidate, Plan, Previous, Proposal, Tracker
-from lcdcore.trackers.changes.edge_counts import BOTH, NEW, OLD, Flags, Ties, count_ties, reachable
-from lcdcore.trackers.changes.tables import look_up_counts, pack_counts
-from lcdcore.trackers.steady.bonds import CONTRARY, MARGINAL, pressures
+from lcdcore.search.bulk import can_run_in_bulk, detect_each
+from lcdcore.search.search import Reads, Search
+from lcdcore.trackers import Batch, Plan, Tracker
+from lcdcore.trackers.changes.decision import Rules
+from lcdcore.trackers.changes.past import Past
+from lcdcore.trackers.changes.review import review
+from lcdcore.trackers.describing import MOST_LISTED, Finding, describe, findings
+from lcdcore.trackers.fresh import FRESH
+from lcdcore.trackers.steady.trigger import check
+from lcdcore.trackers.track import Refresh, Track
 
-_COLLAPSE = 0.25
-_HIGHEST_BAR = 0.35
-
-
-def _step(search: Search, plan: Plan, seeds: Int32s, previous: Previous) -> Proposal:
-    found = search.detect(plan.method, seeds)
-    notes = previous.memory
-    if "digest" not in notes or not previous.communities:
-        return _adopt(search, seeds, found, notes.get("bar", 0.0))
-    (held,) = previous.communities.values()
-    state = search.workspace.state[0]
-    agreed = _digest(search.graph.arrays.nodes["hash"][found.members]) == notes["digest"]
-    if agreed and state["volume"] > state["cut"]:
-        return Proposal([Candidate(held, found.truncated, tied=True)], _at_rest(notes), settled=True)
-    if agreed or len(seeds) == 0 or _lacks_seed(search, plan, seeds, held):
-        return _adopt(search, seeds, found)
-    ties = count_ties(search, search.graph.numbers_of(list(held)), found.members)
-    if _has_collapsed(ties, notes):
-        return _adopt(search, seeds, found, min(notes["cohesion"] / 2, _HIGHEST_BAR))
-    return _weigh(search, plan, seeds, found, ties, previous)
+_NOBODY: frozenset[str] = frozenset()
 
 
-def _lacks_seed(search: Search, plan: Plan, seeds: Int32s, held: frozenset[str]) -> bool:
-    """Whether one of several seeds has just appeared. A seed is never in dispute."""
-    return not held.issuperset(plan.seeds) and not held.issuperset(search.graph.names_of(seeds))
+def _takes(plan: Plan, track: Track) -> bool:
+    """With no patience there is nothing to hold back, and several communities are left from another tracker."""
+    return bool(plan.settings["patience"]) and len(track.communities) < 2
 
 
-def _adopt(search: Search, seeds: Int32s, found: Found, bar: float = 0.0) -> Proposal:
-    """Take the fresh detection as it is, if it is a community and clears the bar."""
-    ties = count_ties(search, found.members, found.members)
-    if ties.inside(BOTH) == 0:
-        barred = {"bar": bar} if bar and ties.volume(BOTH) else {}
-        return Proposal([Candidate(frozenset(), found.truncated)], barred, settled=True)
-    if bar and _hold(search, seeds, ties) < bar:
-        return Proposal([Candidate(frozenset(), found.truncated)], {"bar": bar}, settled=True)
-    notes = {
-        "digest": _digest(ties.hashes),
-        "cohesion": round(ties.cohesion(BOTH), 3),
-        "inside": float(f"{ties.inside(BOTH):.4g}"),
-    }
-    members = frozenset(search.graph.names_of(ties.nodes))
-    return Proposal([Candidate(members, found.truncated, tied=True)], notes, settled=True)
+def _refresh_many(search: Search, plans: Sequence[Plan], tracks: Sequence[Track], checksums: Sequence[int]) -> Batch:
+    pasts = [
+        next(iter(track.pasts.values()), None) or Past.new(plan.seeds)
+        for plan, track in zip(plans, tracks, strict=True)
+    ]
+    checked = check(search, pasts, plans[0].settings["evidence"])
+    batch = Batch({}, {}, checked.checksums.tolist())
+    if due := np.flatnonzero(checked.due).tolist():
+        results = _search(search, [plans[i] for i in due], [tracks[i] for i in due], [pasts[i] for i in due])
+        for place, (refresh, past) in zip(due, results, strict=True):
+            batch.refreshes[place], pasts[place] = refresh, past
+    stale = [place for place, checksum in enumerate(checksums) if checksum != batch.checksums[place]]
+    if renewed := sorted({*due, *stale}):
+        read = check(search, [pasts[place] for place in renewed])
+        bounds = read.bounds.tolist()
+        for i, (place, checksum) in enumerate(zip(renewed, read.checksums.tolist(), strict=True)):
+            track = batch.refreshes[place].track if place in batch.refreshes else tracks[place]
+            batch.checksums[place] = checksum if track.communities else 0
+            if not track.communities:
+                batch.reads[place] = _detector_reads(search, plans[place])
+            elif checksum != checksums[place]:
+                batch.reads[place] = _member_reads(search, plans[place], track, read.read[bounds[i] : bounds[i + 1]])
+    return batch
 
 
-def _hold(search: Search, seeds: Int32s, ties: Ties) -> float:
-    """How well a set holds together and holds the seeds, once its hangers-on are left out."""
-    sound = ties.nodes[2 * ties.weights[BOTH] >= ties.cohesion(BOTH) * ties.strength]
-    core = count_ties(search, seeds, sound)
-    seed_share = (core.between[OLD, NEW:3].sum() + core.between[BOTH, NEW:3].sum()) / (core.volume(OLD, BOTH) or 1.0)
-    return min(core.cohesion(NEW, BOTH), float(seed_share))
+def _search(search: Search, plans: list[Plan], tracks: list[Track], pasts: list[Past]) -> list[tuple[Refresh, Past]]:
+    settings, method = plans[0].settings, plans[0].method
+    found, bounds, truncated = _detect(search, plans)
+    rules = Rules(settings["evidence"], settings["patience"], method.max_size, MOST_LISTED)
+    earlier = [next(iter(track.communities.values()), None) for track in tracks]
+    results = findings(search, review(search, pasts, found, bounds, rules), pasts, earlier)
+    return [
+        (_follow(search, plan, track, finding, cut_short), finding.past)
+        for plan, track, finding, cut_short in zip(plans, tracks, results, truncated, strict=True)
+    ]
 
 
-def _has_collapsed(ties: Ties, notes: Mapping[str, Any]) -> bool:
-    """Whether the members have lost their ties to each other. New ties outside, or a lull everywhere, are not that."""
-    return bool(
-        ties.inside(OLD, BOTH) < _COLLAPSE * notes["inside"]
-        and ties.cohesion(OLD, BOTH) < _COLLAPSE * notes["cohesion"]
-    )
+def _follow(search: Search, plan: Plan, track: Track, finding: Finding, truncated: bool) -> Refresh:
+    number = next(iter(track.communities), track.next_number)
+    if not finding.movers:
+        same = Track(track.communities, {number: finding.past}, next_number=track.next_number)
+        return Refresh(same if track.communities else track, [], True, truncated)
+    former = track.communities[number].members if track.communities else _NOBODY
+    members = former.symmetric_difference([name for _, _, name, _ in finding.movers if name])
+    change = describe(search, plan, number, former, members, finding, truncated)
+    next_number = max(track.next_number, number + 1)
+    if not members:
+        return Refresh(Track({}, {next_number: finding.past}, next_number=next_number), [change], True, truncated)
+    followed = Track({number: change.now}, {number: finding.past}, next_number=next_number)
+    return Refresh(followed, [change], True, truncated)
 
 
-def _weigh(search: Search, plan: Plan, seeds: Int32s, found: Found, ties: Ties, previous: Previous) -> Proposal:
-    notes, (held,) = previous.memory, previous.communities.values()
-    seen = _checksum(ties)
-    # Ties that stand still are no noise, whatever they say.
-    gain = np.maximum(pressures(ties), MARGINAL if seen == notes.get("seen") else CONTRARY)
-    pressure = look_up_counts(notes.get("waiting", ""), ties.hashes) + gain
-    members = _decide(search, plan, ties, pressure > MARGINAL * plan.settings["patience"])
-    waiting = members != (ties.part != OLD)
-    if not waiting.any():
-        return _adopt(search, seeds, found)
-    table = pack_counts(ties.hashes[waiting], pressure[waiting])
-    if _digest(ties.hashes[members]) == notes["digest"] and ties.inside(OLD, BOTH):
-        return Proposal(
-            [Candidate(held, found.truncated, tied=True)], _at_rest(notes) | {"waiting": table, "seen": seen}
-        )
-    partial = _adopt(search, seeds, Found(ties.nodes[members], found.truncated))
-    if not partial.memory:
-        return _adopt(search, seeds, found)
-    seen = _checksum(count_ties(search, ties.nodes[members], found.members))
-    return Proposal(partial.communities, {**partial.memory, "waiting": table, "seen": seen})
+def _detect(search: Search, plans: list[Plan]) -> tuple[Int32s, Int64s, list[bool]]:
+    """Return each plan's fresh detection, end to end, with their bounds and whether each was cut short."""
+    method = plans[0].method
+    first = search.graph.numbers_of([plan.seeds[0] for plan in plans])
+    lone = (first >= 0) & np.array([len(plan.seeds) == 1 for plan in plans]) & can_run_in_bulk(method)
+    sizes, truncated = np.zeros(len(plans) + 1, np.int64), np.zeros(len(plans), np.bool_)
+    members: Int32s = np.zeros(0, np.int32)
+    if lone.any():
+        members, bounds, truncated[lone] = detect_each(search, method, first[lone])
+        sizes[1:][lone] = np.diff(bounds)
+    parts, taken, before = [], 0, np.cumsum(sizes)
+    for place in np.flatnonzero(~lone).tolist():
+        if len(seeds := search.numbers(plans[place].seeds)):
+            found = search.detect(method, seeds)
+            parts += [members[taken : before[place]], found.members]
+            taken, sizes[place + 1], truncated[place] = before[place], len(found.members), found.truncated
+    return np.concatenate([*parts, members[taken:]]), np.cumsum(sizes), truncated.tolist()
 
 
-def _decide(search: Search, plan: Plan, ties: Ties, due: Flags) -> Flags:
-    """Return the members once the nodes that are `due` have changed sides."""
-    core, fresh = ties.part == BOTH, ties.part != OLD
-    joins, stays = due & (ties.part == NEW), ~due & (ties.part == OLD)
-    members = core | joins | stays
-    if np.count_nonzero(members) > plan.method.max_size:
-        members = core | stays
-    members = reachable(search, ties, members, fresh if members[fresh].all() else core)
-    # A community that has been halved or doubled has nothing left to be steady about.
-    kept = np.count_nonzero(members & (ties.part != NEW))
-    return fresh if 2 * kept < max(np.count_nonzero(ties.part != NEW), np.count_nonzero(members)) else members
+def _member_reads(search: Search, plan: Plan, track: Track, nodes: Int32s) -> Reads:
+    if nodes.min() >= 0:
+        return Reads(nodes, _NOBODY, False, False)
+    names = list({*plan.seeds, *next(iter(track.communities.values())).names})
+    absent = frozenset(names[place] for place in np.flatnonzero(search.graph.numbers_of(names) < 0).tolist())
+    return Reads(nodes[nodes >= 0], absent, False, False)
 
 
-def _checksum(ties: Ties) -> int:
-    return zlib.crc32(ties.weights.tobytes() + ties.hashes.tobytes())
-
-
-def _digest(hashes: UInt64s) -> str:
-    return f"{int(np.add.reduce(hashes)):x}"
-
-
-def _at_rest(notes: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: notes[name] for name in ("digest", "cohesion", "inside")}
+def _detector_reads(search: Search, plan: Plan) -> Reads:
+    """A watch with no community is searched whenever anything that its detector reads has changed."""
+    search.take_reads()
+    _detect(search, [plan])
+    return search.take_reads()
 
 
 STEADY = Tracker(
-    summary="Follows the fresh detection at once where the ties are clear, and otherwise when the change has lasted.",
+    summary="Follows a slow vote among detections, and changes at once where the edges differ from their own past.",
     source="lcdstream",
-    step=_step,
+    step=FRESH.step,
     options=(
-        Option("patience", int, 2, "Windows that a marginal change waits. More gives fewer, later events.", high=1000),
+        Option("patience", int, 2, "How slowly revisions follow the detector. More is later and fewer.", high=1000),
     ),
+    regroups_on_alerts=True,
+    takes=_takes,
+    refresh_many=_refresh_many,
 )

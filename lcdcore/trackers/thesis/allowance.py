@@ -25,7 +25,7 @@ class Piece(NamedTuple):
 class Grown(NamedTuple):
     members: Int32s
     truncated: bool
-    tied: bool
+    has_edge: bool
     """Whether there is known to be an edge inside it."""
 
 
@@ -56,7 +56,7 @@ class Allowance:
     def pieces(self, seeds: Int32s, members: Int32s) -> list[Piece]:
         """Split members, which are `in_order`, into connected pieces: those with seeds first, then the larger.
 
-        A piece with no seed is anchored at the member with most ties in it. At most half of the work that is left
+        A piece with no seed is anchored at the member with most edges in it. At most half of the work that is left
         goes on this, so that a detector can always take the pieces up again. Members that do not fit are lost.
         """
         is_seed = np.isin(members, seeds) if len(seeds) > 1 else members == (seeds[0] if len(seeds) else -1)
@@ -76,10 +76,10 @@ class Allowance:
 
     def charge(self, truncated: bool = False) -> bool:
         """Pay for the search that the workspace holds. Return whether there is an edge among its members."""
-        work, cut_short, tied = _account(self.search.workspace)
+        work, cut_short, has_edge = _account(self.search.workspace)
         self.work -= work
         self.truncated |= truncated or cut_short
-        return tied
+        return has_edge
 
 
 @kernel
@@ -90,7 +90,7 @@ def _account(w: Workspace) -> tuple[int, bool, bool]:
 
 @kernel
 def _label_pieces(g: Adjacency, w: Workspace, nodes: Int32s, labels: Int32s, inner: Int32s) -> int:
-    """Give each node the number of its piece, or -1 if it is no member, and its ties inside. Return the pieces."""
+    """Give each node the number of its piece, or -1 if it is no member, and its edges inside. Return the pieces."""
     pieces = 0
     for position in range(len(nodes)):
         first = find_cell(w, nodes[position])

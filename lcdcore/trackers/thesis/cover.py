@@ -54,17 +54,17 @@ class Cover:
         """Add the community that grows from a piece, if there is one. The workspace then holds its search."""
         grown = self.allowance.grow(piece.anchors, piece.others)
         nodes = set(grown.members.tolist())
-        if grown.tied and len(nodes.difference(self._holders)) > self.room:
+        if grown.has_edge and len(nodes.difference(self._holders)) > self.room:
             self.allowance.truncated = True
             fits = self.room + sum(node in self._holders for node in piece.anchors.tolist())
             if self.room == 0 or fits < len(piece.anchors):
                 return False
             grown = self.allowance.grow(piece.anchors, max_size=fits)
             nodes = set(grown.members.tolist())
-        if grown.tied:
+        if grown.has_edge:
             self.parts.append(set())
             self.extend(self.parts[-1], nodes)
-        return grown.tied
+        return grown.has_edge
 
     def extend(self, part: set[int], newcomers: set[int]) -> None:
         part |= newcomers

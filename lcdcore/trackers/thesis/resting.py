@@ -29,13 +29,13 @@ def propose(
     if set(after) == set(before) and pending == waiting:
         return Proposal(candidates, previous.memory, settled=True)
     trail, answer = previous.memory.get("trail", []), _digest(after, pending)
-    if trail and previous.memory["ties"] != _ties_around(search, plan, [*before, waiting]):
+    if trail and previous.memory["ties"] != _edges_around(search, plan, [*before, waiting]):
         trail = []
     if answer in trail or len(trail) >= LONGEST_TRAIL:
         truncated = any(candidate.truncated for candidate in candidates)
         kept = [Candidate(members, truncated) for members in before or [frozenset()]]
         return Proposal(kept, previous.memory, settled=True)
-    memory = {"ties": _ties_around(search, plan, [*after, pending]), "trail": [*trail, answer]}
+    memory = {"ties": _edges_around(search, plan, [*after, pending]), "trail": [*trail, answer]}
     return Proposal(candidates, {**memory, "pending": pending} if pending else memory)
 
 
@@ -43,7 +43,7 @@ def _digest(communities: list[frozenset[str]], pending: list[str]) -> str:
     return blake2b(ascii((sorted(map(sorted, communities)), pending)).encode(), digest_size=6).hexdigest()
 
 
-def _ties_around(search: Search, plan: Plan, groups: Iterable[Iterable[str]]) -> str:
+def _edges_around(search: Search, plan: Plan, groups: Iterable[Iterable[str]]) -> str:
     nodes = search.numbers(list(set(plan.seeds).union(*groups)))
     search.load(nodes[:0], nodes, budget=plan.method.settings["work_budget"])
     return f"{_fingerprint(search.graph.arrays, search.workspace):016x}"

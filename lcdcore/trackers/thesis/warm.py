@@ -20,8 +20,8 @@ def _step(search: Search, plan: Plan, seeds: Int32s, previous: Previous) -> Prop
         kept = [piece.others for piece in allowance.pieces(seeds, members) if piece.has_seed]
         others = search.in_order(np.concatenate(kept)) if kept else None
     grown = allowance.grow(seeds, others)
-    names = frozenset(search.graph.names_of(grown.members) if grown.tied else ())
-    return propose(search, plan, previous, [Candidate(names, allowance.truncated, grown.tied)])
+    names = frozenset(search.graph.names_of(grown.members) if grown.has_edge else ())
+    return propose(search, plan, previous, [Candidate(names, allowance.truncated, grown.has_edge)])
 
 
 WARM = Tracker(

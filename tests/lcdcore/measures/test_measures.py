@@ -13,7 +13,8 @@ from lcdcore import measure
 from lcdcore.measures import MEASURES
 from lcdcore.search.search import searching
 from lcdcore.trackers import Plan
-from lcdcore.trackers.follower import Track, refresh
+from lcdcore.trackers.follower import refresh
+from lcdcore.trackers.track import Track
 from tests.graphs import adjacency, build, build_by_detours, clique, random_edges, real_edges
 from tests.lcdcore.detectors import reference_thesis as reference
 

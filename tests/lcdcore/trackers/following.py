@@ -5,7 +5,8 @@ import random
 
 from lcdcore.search.search import searching
 from lcdcore.trackers import Plan
-from lcdcore.trackers.follower import Track, refresh
+from lcdcore.trackers.follower import refresh
+from lcdcore.trackers.track import Refresh, Track
 from tests.graphs import random_edges
 
 
@@ -52,12 +53,21 @@ class Followed:
         return set().union(*(community.members for community in self.track.communities.values()))
 
     def step(self):
+        plan, track = self.plan, self.track
         with searching(self.graph) as search:
-            self.last = refresh(search, self.plan, self.track)
-        self.rewritten = self.last.track is not self.track
-        self.track = Track(self.last.track.communities, json.loads(json.dumps(self.last.track.memory)))
+            if plan.tracker.takes(plan, track):
+                batch = plan.tracker.refresh_many(search, [plan], [track], [0])
+                self.last, self.reads = batch.refreshes.get(0, Refresh(track, [], True, False)), batch.reads[0]
+            else:
+                self.last, self.reads = refresh(search, plan, track), search.take_reads()
+        self.rewritten = self.last.track is not track
+        memory = json.loads(json.dumps(self.last.track.memory()))
+        self.track = Track.restored(self.last.track.communities, memory, plan.seeds)
         assert self.track == self.last.track
         return self.last.changes
+
+    def told(self):
+        return [(change.kind, change.alert) for change in self.step()]
 
     def kinds(self):
         return [change.kind for change in self.step()]

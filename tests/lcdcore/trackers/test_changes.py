@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from lcdcore.trackers import TRACKERS, Candidate, Proposal, Tracker
-from lcdcore.trackers.follower import unwatch
+from lcdcore.trackers.track import unwatch
 from tests.graphs import adjacency, build, clique
 from tests.lcdcore.trackers.following import Followed, add, between, churn, group, remove
 
@@ -87,7 +87,7 @@ def test_folding_the_changes_gives_the_members_and_scores_equal_a_recount(tracke
     for seed in range(10):
         watch, folded = Followed(None, [f"n{seed}.0.0", f"n{seed}.1.0"][: 1 + seed % 2], "tce", tracker), {}
         for edges in churn(seed, 12, (1.0, 2.5)):
-            watch.graph, ties = build(edges), adjacency(edges)
+            watch.graph, adjacent = build(edges), adjacency(edges)
             for change in watch.step():
                 former = folded.pop(change.community, set())
                 assert former.issuperset(change.left)
@@ -98,8 +98,8 @@ def test_folding_the_changes_gives_the_members_and_scores_equal_a_recount(tracke
                 kinds.add(change.kind)
                 if members:
                     folded[change.community] = members
-                    inner = [ties[u][v] for u in members for v in ties[u] if v in members]
-                    conductance = 1 - sum(inner) / sum(sum(ties[u].values()) for u in members)
+                    inner = [adjacent[u][v] for u in members for v in adjacent[u] if v in members]
+                    conductance = 1 - sum(inner) / sum(sum(adjacent[u].values()) for u in members)
                     density = len(inner) / (len(members) * (len(members) - 1))
                     assert change.now.scores == pytest.approx(
                         {"conductance": conductance, "density": density}, abs=1e-6

@@ -1,7 +1,6 @@
 import pytest
 
-from lcdcore.search.search import searching
-from lcdcore.trackers.follower import Why, refresh
+from lcdcore.trackers.track import Why
 from tests.graphs import adjacency, build, clique
 from tests.lcdcore.trackers.following import Followed, add, between, churn, group, remove
 
@@ -9,23 +8,23 @@ A = group("a", 8)
 ELSEWHERE = [edge for letter in "wxyz" for edge in clique(group(letter, 30))]
 
 
-def test_a_reason_gives_the_ties_at_the_previous_event_and_now():
+def test_a_reason_gives_the_edges_at_the_previous_event_and_now():
     watch = Followed(build(clique(A) + ELSEWHERE + between(["w0"], A[:2])), ["a0"])
     watch.step()
     remove(watch.graph, between(["w0"], group("w", 30)[1:]) + between(["a7"], A[1:7]))
     add(watch.graph, between(["w0"], A[2:7]) + between(["a7"], group("x", 30)))
     (change,) = watch.step()
-    assert change.why == [Why("w0", True, 2, 7), Why("a7", False, 7, 1)]
+    assert set(change.why) == {Why("w0", True, 2, 7), Why("a7", False, 7, 1)}
 
 
 def test_twenty_reasons_are_shared_between_those_who_joined_and_those_who_left():
     watch = Followed(build(ELSEWHERE + between(["seed"], group("w", 30))), ["seed"])
     (first,) = watch.step()
-    assert [why.node for why in first.why] == first.joined[:20]
+    assert len({why.node for why in first.why} & set(first.joined)) == 20
     watch.graph.delete_node("seed")
     add(watch.graph, between(["seed"], group("x", 30)))
     (change,) = watch.step()
-    assert [why.node for why in change.why] == change.joined[:10] + change.left[:10]
+    assert sorted((why.joined, why.node[0]) for why in change.why) == [(False, "w")] * 10 + [(True, "x")] * 10
 
 
 @pytest.mark.parametrize("tracker", ["steady", "fresh", "devdynap"])
@@ -34,15 +33,15 @@ def test_reasons_equal_a_recount(tracker):
     for seed in range(10):
         watch, earlier = Followed(None, [f"n{seed}.0.0"], "tce", tracker), {}
         for edges in churn(seed, 12, (1.0, 0.3)):
-            watch.graph, ties = build(edges), adjacency(edges)
+            watch.graph, adjacent = build(edges), adjacency(edges)
             for change in watch.step():
-                former, former_ties = earlier.get(change.community, (set(), ties))
+                former, formerly = earlier.get(change.community, (set(), adjacent))
                 for why in change.why:
                     assert why.joined == (why.node in change.joined)
-                    assert why.ties_before == len(former_ties[why.node].keys() & former)
-                    assert why.ties_now == len(ties[why.node].keys() & (change.now.members or former))
+                    assert why.edges_before == len(formerly[why.node].keys() & former)
+                    assert why.edges_now == len(adjacent[why.node].keys() & (change.now.members or former))
                     checked += 1
-                earlier[change.community] = change.now.members, ties
+                earlier[change.community] = change.now.members, adjacent
     assert checked > 300
 
 
@@ -50,17 +49,16 @@ def test_reasons_equal_a_recount(tracker):
 def test_the_shell_of_a_hub_is_cut_off_and_the_reason_says_so(followers):
     watch = Followed(build(clique(A) + between(["a0"], group("f", followers))), A, max_size=9, work_budget=100)
     (first,) = watch.step()
-    assert [why.ties_now for why in first.why] == [7] * 8
+    assert [why.edges_now for why in first.why] == [7] * 8
     assert first.now.scores["conductance"] == pytest.approx(followers / (followers + 56), abs=1e-6)
     add(watch.graph, between(["new"], A))
     watch.graph.delete_node("a7")
     watch.plan = Followed(None, [*A, "new"], max_size=9, work_budget=100, patience=0).plan
     (change,) = watch.step()
-    assert change.why == [Why("new", True, None, 7), Why("a7", False, 7, 0)]
+    assert set(change.why) == {Why("new", True, None, 7), Why("a7", False, 7, 0)}
 
 
 def test_describing_a_hub_does_not_read_its_neighbours():
     watch = Followed(build(clique(A) + between(["a0"], group("f", 120_000))), ["a0", "a1"], work_budget=100)
-    with searching(watch.graph) as search:
-        assert refresh(search, watch.plan, watch.track).changes
-        assert len(search.take_reads().nodes) < 20
+    assert watch.step()
+    assert len(watch.reads.nodes) < 20

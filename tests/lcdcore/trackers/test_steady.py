@@ -1,10 +1,11 @@
 import json
+import random
 
 import pytest
 
 import lcdcore
 from lcdcore.errors import RequestError
-from lcdcore.trackers.follower import restarted
+from lcdcore.trackers.track import Track
 from tests.graphs import build, build_by_detours, clique
 from tests.lcdcore.trackers.following import Followed, add, between, churn, group, remove
 
@@ -25,30 +26,52 @@ def test_the_defaults_are_steady_and_auto():
 
 
 @pytest.mark.parametrize("patience", [0, 2, 50])
-def test_a_fully_tied_member_joins_at_once_and_leaves_at_once(patience):
+def test_a_fully_connected_member_joins_at_once_and_leaves_at_once(patience):
     watch = formed(patience=patience)
-    add(watch.graph, between(["new"], A))
-    assert [(change.kind, change.joined) for change in watch.step()] == [("grew", ["new"])]
-    watch.graph.delete_node("new")
-    assert [(change.kind, change.left) for change in watch.step()] == [("shrank", ["new"])]
+    for _ in range(5):
+        add(watch.graph, between(["new"], A))
+        assert [(change.kind, change.joined, change.alert) for change in watch.step()] == [("grew", ["new"], True)]
+        watch.graph.delete_node("new")
+        assert [(change.kind, change.left, change.alert) for change in watch.step()] == [("shrank", ["new"], True)]
 
 
-def test_a_member_whose_ties_all_lead_elsewhere_leaves_at_once():
+def test_a_member_whose_edges_all_lead_elsewhere_leaves_at_once():
     watch = formed(patience=50)
     watch.graph.delete_node("a7")
     add(watch.graph, between(["a7"], group("w", 8)))
-    assert [change.left for change in watch.step()] == [["a7"]]
+    assert [(change.left, change.alert) for change in watch.step()] == [(["a7"], True)]
 
 
-@pytest.mark.parametrize("patience", [0, 1, 2, 5])
-def test_a_member_on_one_tie_waits_for_the_patience(patience):
-    watch = formed(algorithm="tce", patience=patience)
+def stir(watch, window):
+    """Change some edges that say nothing of who belongs."""
+    add(watch.graph, clique(A))
+    remove(watch.graph, random.Random(window).sample(clique(A[2:]), 4))
+
+
+def test_a_member_on_one_edge_comes_as_a_revision_and_later_with_more_patience():
+    waits = []
+    for patience in (0, 2, 5, 10):
+        watch = formed(algorithm="tce", patience=patience)
+        watch.graph.insert("hanger", "a1")
+        told = [watch.told()]
+        while not told[-1] and len(told) < 100:
+            stir(watch, len(told) - 1)
+            told.append(watch.told())
+        assert told[-1] == [("grew", False)]
+        waits.append(len(told) - 1)
+    assert waits[0] == 0
+    assert waits == sorted(set(waits))
+
+
+def test_windows_with_nothing_new_count_for_nothing():
+    watch = formed(algorithm="tce")
     watch.graph.insert("hanger", "a1")
-    assert [watch.kinds() for _ in range(patience + 1)] == [[]] * patience + [["grew"]]
-    assert watch.last.settled
+    watch.step()
+    for _ in range(20):
+        assert (watch.step(), watch.rewritten, watch.last.settled) == ([], False, True)
 
 
-def test_a_flickering_tie_wakes_nobody():
+def test_a_flickering_edge_wakes_nobody():
     steady, fresh = formed(algorithm="tce"), formed(algorithm="tce", tracker="fresh")
     for window in range(10):
         for watch in (steady, fresh):
@@ -56,31 +79,70 @@ def test_a_flickering_tie_wakes_nobody():
         assert (steady.kinds(), len(fresh.kinds())) == ([], 1)
 
 
-def test_a_lasting_change_is_reported_though_the_ties_never_stand_still():
-    watch = formed(algorithm="tce")
-    watch.graph.insert("hanger", "a1")
-    for window in range(5):
-        assert "hanger" not in watch.members
-        (watch.graph.insert if window % 2 else watch.graph.delete)("a2", "a3")
-        watch.step()
-    assert "hanger" in watch.members
+@pytest.mark.parametrize("tracker", ["steady", "fresh", "warm"])
+def test_the_option_says_how_much_evidence_an_alert_needs(tracker):
+    changes = []
+    for evidence in (5, 1000):
+        watch = formed(tracker=tracker, evidence=evidence)
+        add(watch.graph, between(["new"], A))
+        for window in range(5):
+            changes += watch.step()
+            stir(watch, window)
+    assert [(change.joined, change.alert) for change in changes] == [(["new"], True), (["new"], False)]
+    assert all(5 <= change.evidence < 1000 for change in changes)
 
 
-def test_a_seed_torn_between_two_groups_holds_one_at_a_time():
-    watch = formed(clique(B))
-    remove(watch.graph, between(["a0"], A[5:]))
-    add(watch.graph, between(["a0"], B[:6]))
-    assert [watch.kinds() for _ in range(3)] == [[], [], ["moved"]]
-    assert watch.members == {"a0", *B}
+def test_without_the_evidence_a_merge_is_a_revision_and_is_not_called_one():
+    watch = formed(clique(B), evidence=10**6)
+    add(watch.graph, between(A, B))
+    assert watch.told() == [("grew", False)]
 
 
-def test_changes_of_no_note_leave_the_track_alone():
+def test_a_detector_that_changes_its_mind_raises_no_alert():
+    watch = formed(clique(B) + between(A[:3], B[:3]), algorithm="clique")
+    watch.plan = Followed(None, ["a0"], "k-core").plan
+    told = []
+    for window in range(30):
+        stir(watch, window)
+        told += watch.told()
+    assert set(B) < watch.members
+    assert told and not any(alert for _, alert in told)
+
+
+def test_a_change_that_shows_only_in_the_weights_is_an_alert():
+    def weights(home):
+        blocks = {name: name[0] for name in A + B + group("c", 8)} | {"a7": home}
+        return [(u, v, 1.0 if blocks[u] == blocks[v] else 0.01) for u, v, _ in clique(list(blocks))]
+
+    watch = Followed(build(weights("a")), ["a0"], "tce")
+    watch.step()
+    assert watch.members == set(A)
+    add(watch.graph, weights("b"))
+    assert [(change.left, change.alert) for change in watch.step()] == [(["a7"], True)]
+
+
+def test_the_reasons_lead_with_the_strongest_evidence():
     watch = formed()
+    add(watch.graph, between(["zed"], A) + between(["abe"], A[:5]))
+    (change,) = watch.step()
+    assert (change.joined, [why.node for why in change.why]) == (["abe", "zed"], ["zed", "abe"])
+
+
+def test_a_small_change_in_a_large_community_brings_on_no_search():
+    watch = Followed(build(clique(group("a", 40)) + ELSEWHERE), ["a0"])
+    watch.step()
     for change in (lambda: watch.graph.delete("a1", "a2"), lambda: watch.graph.insert("a3", "w0")):
         change()
-        assert watch.step() == []
-        assert watch.last.settled
-        assert not watch.rewritten
+        assert (watch.step(), watch.rewritten) == ([], False)
+
+
+def test_a_stored_past_that_is_damaged_is_started_again_with_no_alert():
+    watch = formed()
+    memory = watch.track.memory()
+    memory["pasts"]["0"][2] = memory["pasts"]["0"][2][4:]
+    watch.track = Track.restored(watch.track.communities, memory, ["a0"])
+    add(watch.graph, between(["new"], A))
+    assert watch.told() == [("grew", False)]
 
 
 @pytest.mark.parametrize("at_a_time", [1, 3])
@@ -94,7 +156,7 @@ def test_a_triangle_dissolves_once(at_a_time):
     assert (kinds[0], kinds[-1], kinds.count("dissolved"), kinds.count("formed")) == ("formed", "dissolved", 1, 1)
 
 
-def test_an_absent_or_isolated_seed_has_no_community_until_it_has_a_tie():
+def test_an_absent_or_isolated_seed_has_no_community_until_it_has_an_edge():
     watch = Followed(build(ELSEWHERE), ["a"])
     assert watch.step() == []
     watch.graph.insert("a", "foe", -1.0)
@@ -111,7 +173,7 @@ def test_a_seed_that_appears_late_is_a_member_at_once():
     assert [change.joined for change in watch.step()] == [["late"]]
 
 
-def test_seeds_that_lose_the_only_tie_between_them_dissolve():
+def test_seeds_that_lose_the_only_edge_between_them_dissolve():
     watch = Followed(build([("a", "b", 1.0), ("a", "x", -1.0), ("b", "x", -1.0)]), ["a", "b"])
     assert watch.kinds() == ["formed"]
     watch.graph.delete("a", "b")
@@ -119,11 +181,11 @@ def test_seeds_that_lose_the_only_tie_between_them_dissolve():
 
 
 def test_a_scattered_community_stays_dissolved_until_a_real_one_forms():
-    others = [group(letter, 8) for letter in "pqrstuvw"]
+    others = [group(f"p{number}.", 8) for number in range(40)]
     watch = Followed(build([edge for members in (A, *others) for edge in clique(members)]), ["a0"])
     watch.step()
     remove(watch.graph, clique(A))
-    add(watch.graph, [(name, members[i], 1.0) for i, name in enumerate(A) for members in others])
+    add(watch.graph, [(name, members[i], 1.0) for i, name in enumerate(A) for members in others[4 * i : 4 * i + 8]])
     assert [watch.kinds() for _ in range(12)] == [["dissolved"]] + [[]] * 11
     assert watch.last.settled
     watch.graph.delete_node("a0")
@@ -131,7 +193,7 @@ def test_a_scattered_community_stays_dissolved_until_a_real_one_forms():
     assert watch.kinds() == ["formed"]
 
 
-def test_new_ties_outside_do_not_dissolve_a_community():
+def test_new_edges_outside_do_not_dissolve_a_community():
     watch = formed()
     add(watch.graph, [(name, f"{name}-{i}", 1.0) for name in A for i in range(40)])
     assert "dissolved" not in [kind for _ in range(5) for kind in watch.kinds()]
@@ -140,37 +202,36 @@ def test_new_ties_outside_do_not_dissolve_a_community():
 def test_a_new_plan_takes_effect_at_once():
     watch = formed()
     smaller = Followed(watch.graph, ["a0"], max_size=4)
-    smaller.track = restarted(watch.track)
+    smaller.track = watch.track.restarted(["a0"])
     (change,) = smaller.step()
     assert (len(change.now.members), change.now.truncated) == (4, True)
-    assert [why.ties_before for why in change.why] == [7] * 4
+    assert [why.edges_before for why in change.why] == [7] * 4
 
 
-@pytest.mark.parametrize("patience", [-1, 1.5, "2", 1001])
-def test_a_bad_patience_is_refused(patience):
-    with pytest.raises(RequestError, match="patience"):
-        formed(patience=patience)
+@pytest.mark.parametrize(
+    ("name", "value"), [*(("patience", value) for value in (-1, 1.5, "2", 1001)), ("evidence", 0), ("evidence", "high")]
+)
+def test_a_bad_option_is_refused(name, value):
+    with pytest.raises(RequestError, match=name):
+        formed(**{name: value})
 
 
 @pytest.mark.parametrize("algorithm", ["auto", "tce", "clique"])
 @pytest.mark.parametrize("max_size", [6, 1000])
-def test_on_a_still_graph_it_comes_to_rest_at_the_fresh_detection(algorithm, max_size):
-    waited = 0
+def test_it_keeps_to_max_size_and_rests_on_a_still_graph_and_with_no_patience_is_the_detector(algorithm, max_size):
+    differed = 0
     for seed in range(25):
-        watch = Followed(None, [f"n{seed}.0.0"], algorithm, max_size=max_size)
+        watch, hasty = (Followed(None, [f"n{seed}.0.0"], algorithm, max_size=max_size, patience=n) for n in (2, 0))
         for edges in churn(seed, 8):
-            watch.graph = build(edges)
+            watch.graph = hasty.graph = build(edges)
             watch.step()
+            hasty.step()
+            assert (watch.step(), watch.rewritten) == ([], False)
             assert len(watch.members) <= max_size
-        waited += not watch.last.settled
-        for _ in range(2):
-            watch.step()
-        assert watch.last.settled
-        assert watch.step() == []
-        assert not watch.rewritten
-        fresh = lcdcore.detect(watch.graph, watch.plan.seeds, algorithm, max_size=max_size).members
-        assert watch.members == (fresh if len(fresh) > 1 else set()) or "bar" in watch.track.memory["tracker"]
-    assert waited
+            fresh = lcdcore.detect(watch.graph, watch.plan.seeds, algorithm, max_size=max_size).members
+            assert hasty.members == (fresh if len(fresh) > 1 else set())
+            differed += watch.members != hasty.members
+    assert differed
 
 
 @pytest.mark.parametrize("weights", [(1.0,), (0.1, 0.7, 3.3, 1e9)])
@@ -181,13 +242,13 @@ def test_changes_and_memory_do_not_depend_on_how_the_graph_was_built(weights):
         for window, edges in enumerate(churn(seed, 12, weights)):
             plain.graph, roundabout.graph = build(edges), build_by_detours(edges, window)
             assert plain.step() == roundabout.step()
-            assert json.dumps(plain.track.memory) == json.dumps(roundabout.track.memory)
+            assert json.dumps(plain.track.memory()) == json.dumps(roundabout.track.memory())
 
 
-def test_the_memory_of_a_large_community_with_a_larger_shell_is_small():
+def test_the_memory_of_a_large_community_does_not_grow_with_its_shell():
     members = group("m", 1000)
     ring = [(name, members[(i + step) % 1000], 1.0) for i, name in enumerate(members) for step in (1, 2)]
     watch = Followed(build(ring + [(name, f"{name}-{i}", 1.0) for name in members for i in range(30)]), members)
     watch.step()
     assert len(watch.members) == 1000
-    assert len(json.dumps(watch.track.memory)) < 50_000
+    assert len(json.dumps(watch.track.memory())) < 70_000

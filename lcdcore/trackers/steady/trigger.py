@@ -1,0 +1,93 @@
+"""Says when enough around a community has changed for a new search to matter. It reads only the members' rows."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lcdcore.compiled.arrays import Bytes, Int32s, Int64s, Records, UInt64s, as_int64
+from lcdcore.compiled.jit import inlined, kernel
+from lcdcore.graph.adjacency import Adjacency
+from lcdcore.graph.name_table import NameTable
+from lcdcore.search.search import Search
+from lcdcore.trackers.changes.counting import KNOWN, Counts, borrow_counts, count_edges, load, mixed, turnover
+from lcdcore.trackers.changes.evidence import share_dispersion, vanished
+from lcdcore.trackers.changes.past import HELD, LARGEST_COUNT, MEMBER, SEED, SUSPECT, Past, Pasts
+
+_TURNOVER = 0.1  # A quarter of the votes' memory, and a quarter of its age in a younger community.
+
+
+class Checked(NamedTuple):
+    due: Bytes
+    checksums: UInt64s
+    """Of the numbers in `read`, which change if a node leaves the graph and comes back."""
+    read: Int32s
+    """The seeds and members of each past, up to its bound. -1 for one that the graph does not have."""
+    bounds: Int64s
+
+
+def check(search: Search, pasts: Sequence[Past], threshold: float = 0.0) -> Checked:
+    """`threshold` is the evidence that an alert needs. Without it, only say what a check would read."""
+    joined, size = Pasts.of(pasts, with_tables=False), len(pasts)
+    out = Checked(
+        np.ones(size, np.uint8),
+        np.zeros(size, np.uint64),
+        np.empty(len(joined.nodes), np.int32),
+        np.zeros(size + 1, np.int64),
+    )
+    counts = borrow_counts(search, len(joined.nodes))
+    _check_all(search.graph.arrays, search.graph.storage.names, counts, joined, threshold, out)
+    return out
+
+
+@inlined
+def _member_has_changed(c: Counts, entry: Records, summary: Records, jump: float) -> bool:
+    """Whether it has vanished, lost half its edges inside or doubled its edges, or is a seed that has come or gone."""
+    inside = min(entry.edges_in, LARGEST_COUNT)
+    if inside == entry.last_inside and entry.edges == entry.last_degree:
+        return False
+    sudden = max(entry.last_inside - 2 * inside, entry.edges - 2 * entry.last_degree) >= jump
+    seed_turned = entry.flags & SEED and (entry.edges == 0) != (entry.last_degree == 0)
+    return bool(entry.flags & SUSPECT or sudden or seed_turned or vanished(c, entry, summary))
+
+
+@inlined
+def _outsider_has_changed(entry: Records, summary: Records, jump: float, inner_ends: int) -> bool:
+    """Whether it has doubled its edges inside, and has half as many as the average member."""
+    inside = min(entry.edges_in, LARGEST_COUNT)
+    last = entry.last_inside if entry.flags & KNOWN else summary.floor_edges
+    sudden = inside - 2 * last >= jump and 2 * inside * summary.members >= inner_ends
+    return bool(sudden or (entry.flags & SUSPECT and inside > last))
+
+
+@kernel
+def _is_due(c: Counts, summary: Records, inner_ends: int, threshold: float) -> bool:
+    if inner_ends == 0 or turnover(c, summary) >= min(summary.age / 4, _TURNOVER):
+        return True
+    jump = threshold * share_dispersion(summary)  # About the fewest edges that could raise an alert.
+    for index in range(c.sizes[0].entries):
+        entry = c.entries[index]
+        if entry.flags & (MEMBER | SEED):
+            if _member_has_changed(c, entry, summary, jump):
+                return True
+        elif _outsider_has_changed(entry, summary, jump, inner_ends):
+            return True
+    return False
+
+
+@kernel
+def _check_all(g: Adjacency, names: NameTable, c: Counts, pasts: Pasts, threshold: float, out: Checked) -> None:
+    end = 0
+    for i in range(len(out.due)):
+        summary = pasts.summaries[i]
+        load(g, names, c, pasts.nodes[pasts.node_bounds[i] : pasts.node_bounds[i + 1]])
+        for index in range(c.sizes[0].tracked):
+            if c.entries[index].flags & (MEMBER | SEED):
+                out.read[end] = c.entries[index].node
+                out.checksums[i] += mixed(c.entries[index].hash, np.uint64(c.entries[index].node + 1))
+                end += 1
+        out.bounds[i + 1] = end
+        if threshold and summary.stage == HELD:
+            inner_ends = count_edges(g, c, as_int64(MEMBER), as_int64(summary.sketch_shift))
+            out.due[i] = _is_due(c, summary, inner_ends, threshold)
+    load(g, names, c, pasts.nodes[:0])

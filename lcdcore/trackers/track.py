@@ -1,0 +1,101 @@
+"""All that a watch carries from one window to the next, and the changes that lead from one such track to another."""
+
+from binascii import a2b_base64
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from lcdcore.trackers.changes.past import Past
+
+_SEPARATOR = "\udcff"  # The byte 0xFF, which no UTF-8 holds.
+
+
+class Reported(NamedTuple):
+    """A community as its latest change left it. The names are packed, which takes a sixth of the memory."""
+
+    packed: bytes
+    has_seed: bool
+    truncated: bool
+    scores: dict[str, float]
+
+    @classmethod
+    def of(cls, names: Sequence[str], has_seed: bool, truncated: bool, scores: dict[str, float]) -> "Reported":
+        """`names` are sorted."""
+        return cls(_SEPARATOR.join(names).encode(errors="surrogateescape"), has_seed, truncated, scores)
+
+    @property
+    def names(self) -> list[str]:
+        return self.packed.decode(errors="surrogateescape").split(_SEPARATOR) if self.packed else []
+
+    @property
+    def members(self) -> frozenset[str]:
+        return frozenset(self.names)
+
+    def ended(self) -> "Reported":
+        return Reported(b"", self.has_seed, False, {})
+
+
+class Why(NamedTuple):
+    node: str
+    joined: bool
+    edges_before: int | None
+    edges_now: int
+
+
+class Transition(NamedTuple):
+    """One change to one community."""
+
+    kind: str
+    community: int
+    joined: list[str]
+    left: list[str]
+    now: Reported
+    why: list[Why]
+    alert: bool = False
+    evidence: float = 0.0
+
+
+class Track(NamedTuple):
+    """Nothing in it is ever changed in place."""
+
+    communities: Mapping[int, Reported] = {}
+    pasts: Mapping[int, Past] = {}
+    """By community. That of one which has ended may be kept under `next_number`."""
+    notes: Mapping[str, Any] = {}
+    """The tracker's own, as plain JSON."""
+    next_number: int = 0
+
+    def memory(self) -> dict[str, Any]:
+        """All but the communities, as plain JSON."""
+        pasts = {str(number): past.encode() for number, past in sorted(self.pasts.items())}
+        return {"next": self.next_number, "tracker": self.notes, "pasts": pasts}
+
+    @classmethod
+    def restored(cls, communities: Mapping[int, Reported], memory: Mapping[str, Any], seeds: Sequence[str]) -> "Track":
+        """Take up what `memory` returned, or the memory of format 1, which has `ties` in the place of `pasts`."""
+        stored = {int(number): Past.decode(past) for number, past in memory.get("pasts", {}).items()}
+        pasts = {number: past for number, past in stored.items() if past is not None}
+        for number in communities.keys() - pasts.keys():
+            table, complete = memory.get("ties", {}).get(str(number), ("", False))
+            pasts[number] = Past.new(seeds, communities[number].names, a2b_base64(table), complete)
+        return cls(communities, pasts, memory.get("tracker", {}), memory.get("next", 0))
+
+    def restarted(self, seeds: Iterable[str]) -> "Track":
+        """Return the track with which a watch goes on under a new plan: its communities, with no past or notes."""
+        pasts = {number: self.pasts[number].forgotten(seeds, one.names) for number, one in self.communities.items()}
+        return Track(self.communities, pasts, {}, self.next_number)
+
+
+class Refresh(NamedTuple):
+    track: Track
+    """The very object that was passed in, if nothing in it changed."""
+    changes: list[Transition]
+    settled: bool
+    """Whether another refresh on the same graph is sure to change nothing."""
+    truncated: bool
+
+
+def unwatch(track: Track) -> Refresh:
+    """End a watch. It gets one `unwatched` change for each community, and one even if it has none."""
+    communities = track.communities or {track.next_number: Reported(b"", True, False, {})}
+    changes = [Transition("unwatched", number, [], one.names, one.ended(), []) for number, one in communities.items()]
+    return Refresh(Track(next_number=track.next_number), changes, True, False)
