@@ -1,76 +1,87 @@
-"""How good the change events are: on school contacts, under noise, against planted changes, and after a long run.
+"""How true the alerts are: on real streams, at each setting of `evidence`, and against planted changes.
 
-Run `python -m benchmarks.alerts`. Nothing here is timed, so the figures are the same on any machine.
+Nothing here is timed, so the figures are the same on any machine.
 """
 
 import sys
 from collections.abc import Iterable, Sequence
 
 from harness.datasets import DATA
-from harness.streams import EVERY_CHANGE, generated, school
+from harness.real_streams import ANSWERS, BITCOIN, COLLEGE, EMAIL, ENGLAND, HIGH_SCHOOL, HOUR, PRIMARY_SCHOOL, real
+from harness.streams import EVERY_CHANGE, generated
 from stream_app.engine.watches import WatchDefaults
 from stream_app.evaluation.stream import SCORED_TYPES
 
-# The tracker's rules were worked out on other generator seeds than these.
-NOISE_SEED, CHANGE_SEEDS, LONG_SEED = 101, (105, 106), 104
+STEADY, FRESH = WatchDefaults(), WatchDefaults(tracker="fresh")
+EVIDENCE = (3, 4, 5, 7, 10)
+CHANGE_SEEDS, LONG_SEED = (105, 106), 104  # The constants were chosen with other seeds.
 
-METHODS = {
-    "`steady`, `auto` (the defaults)": WatchDefaults(),
-    "`fresh`, `auto`": WatchDefaults("auto", "fresh"),
-    "`steady`, `alg-p`": WatchDefaults("alg-p", "steady"),
-    "`fresh`, `alg-p`": WatchDefaults("alg-p", "fresh"),
-    "`warm`, `alg-p`": WatchDefaults("alg-p", "warm"),
+IN_VIEW = {
+    "e-mail": (EMAIL, {}),
+    "e-mail, 1-hour windows": (EMAIL._replace(window=HOUR), {}),
+    "e-mail, shuffled": (EMAIL, {"shuffle": True}),
+    "college messages, shuffled": (COLLEGE, {"shuffle": True}),
+    "answers, shuffled": (ANSWERS, {"shuffle": True}),
+    "high school": (HIGH_SCHOOL, {}),
+    "high school, swapped": (HIGH_SCHOOL, {"swap_day": 2.6}),
+    "football, 1991-2013": (ENGLAND, {}),
+}
+HELD_OUT = {
+    "later e-mail": (EMAIL._replace(days=(300, 520)), {}),
+    "later e-mail, shuffled": (EMAIL._replace(days=(300, 520)), {"shuffle": True}),
+    "bitcoin ratings, shuffled": (BITCOIN, {"shuffle": True}),
+    "primary school": (PRIMARY_SCHOOL, {}),
+    "football, 1961-1983": (ENGLAND._replace(days=(15 * 365, 38 * 365)), {}),
 }
 
 
-def print_school() -> None:
+def print_real() -> None:
     rows = []
-    for repeat in ("replace", "sum"):
-        stream = school(repeat)
-        patient = {f"`steady`, `auto`, `patience={n}`": WatchDefaults(options={"patience": n}) for n in (1, 4)}
-        methods = METHODS | patient if repeat == "replace" else dict(list(METHODS.items())[:2])
-        for name, method in methods.items():
-            score = stream.score(method)
-            rows.append([name, repeat, score.f1, score.members_changed, score.event_rate, score.size])
-    _table("Primary school", ["tracker, detector", "`--repeat`", "F1", "members changed", "events", "size"], rows)
+    for name, (source, variant) in (IN_VIEW | HELD_OUT).items():
+        stream = real(source, **variant)
+        steady, fresh = stream.score(STEADY), stream.score(FRESH)
+        events = sum(fresh.event_types.values()) * source.ttl / source.window / len(stream.seeds)
+        events /= sum(row.windows for row in fresh.windows)
+        alerts = steady.alerts
+        pairs = (alerts.alert_rate, events), (alerts.changed, fresh.alerts.changed), (steady.f1, fresh.f1)
+        cells = [f"{_cell(ours)} ({_cell(theirs)})" if ours is not None else "" for ours, theirs in pairs]
+        rows.append([name + " *" * (name in HELD_OUT), *cells, alerts.precision, alerts.recall, alerts.delay])
+    header = ["stream", "alerts", "nodes changed", "F1", "precision", "recall", "delay"]
+    _table("Real streams: `steady` (and `fresh`, with all its events); * is held out", header, rows)
 
 
-def print_noise() -> None:
-    stream = generated("none", 41, 200, NOISE_SEED)
-    scores = {name: stream.score(method) for name, method in METHODS.items()}
-    rows = [[name, 100 * (score.event_rate or 0.0), score.f1] for name, score in scores.items()]
-    _table("Noise alone", ["tracker, detector", "events in 100 watch-windows", "F1"], rows)
+def print_evidence() -> None:
+    methods = [WatchDefaults(options={"evidence": evidence}) for evidence in EVIDENCE]
+    rows = []
+    for name, (source, variant) in (IN_VIEW | HELD_OUT).items():
+        if "shuffle" in variant or "swap_day" in variant:
+            stream = real(source, **variant)
+            figure, label = ("alert_rate", name) if "shuffle" in variant else ("recall", f"{name}: recall")
+            rows.append([label, *(getattr(stream.score(method).alerts, figure) for method in methods)])
+    _table("False alerts for each watch and TTL", ["`evidence`", *map(str, EVIDENCE)], rows)
 
 
-def print_changes() -> None:
+def print_planted() -> None:
     streams = [generated(EVERY_CHANGE, 25, 300, seed) for seed in CHANGE_SEEDS]
+    long_run = generated(EVERY_CHANGE, 201, 60, LONG_SEED)
     rows = []
-    for name, method in METHODS.items():
+    for name, method in (("`steady`", STEADY), ("`fresh`", FRESH)):
         scores = [stream.score(method).changes for stream in streams]
         cells = []
         for kind in (*SCORED_TYPES, "all"):
             matched, reported, planted = (
                 sum(getattr(score[kind], count) for score in scores) for count in ("matched", "reported", "planted")
             )
-            cells.append(f"{_cell(matched / reported if reported else None)} / {_cell(matched / planted)}")
-        delay = sum((score["all"].delay or 0) * score["all"].matched for score in scores) / max(matched, 1)
-        rows.append([name, *cells, delay])
-    counts = [sum(score[kind].planted for score in scores) for kind in (*SCORED_TYPES, "all")]
-    header = ["tracker, detector", *(f"`{kind}`" for kind in SCORED_TYPES), "all", "delay"]
-    _table("Planted changes: precision / recall", header, [*rows, ["changes planted", *counts, ""]])
-
-
-def print_long_run() -> None:
-    stream = generated(EVERY_CHANGE, 201, 60, LONG_SEED)
-    scores = {name: stream.score(method) for name, method in METHODS.items()}
-    rows = [[name, score.windows[-1].f1, score.f1] for name, score in scores.items()]
-    _table("After 200 windows", ["tracker, detector", "F1 in the last window", "F1 over all windows"], rows)
+            cells.append(f"{matched / max(reported, 1):.3f} / {matched / planted:.3f}")
+        rows.append([name, *cells, f"{long_run.score(method).windows[-1].f1:.3f}"])
+    header = ["tracker", *(f"`{kind}`" for kind in SCORED_TYPES), "all", "F1 at window 200"]
+    _table(f"{planted:,} planted changes: precision / recall of the alerts", header, rows)
 
 
 def _cell(value: object) -> str:
     if isinstance(value, float):
-        return f"{value:.3f}" if value <= 1 else f"{value:.1f}"
-    return "-" if value is None else str(value)
+        return f"{value:.2f}" if value < 10 else f"{value:.0f}"
+    return "" if value is None else str(value)
 
 
 def _table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -81,13 +92,12 @@ def _table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) 
 
 
 def main() -> None:
-    if (DATA / "temporal" / "primaryschool.csv.gz").exists():
-        print_school()
+    if (DATA / "temporal").exists():
+        print_real()
+        print_evidence()
     else:
-        print(f"The school is left out: it is not under {DATA}. Set LCDSTREAM_TEST_DATA.", file=sys.stderr)
-    print_noise()
-    print_changes()
-    print_long_run()
+        print(f"The real streams are left out: they are not under {DATA}. Set LCDSTREAM_TEST_DATA.", file=sys.stderr)
+    print_planted()
 
 
 if __name__ == "__main__":

@@ -2,11 +2,9 @@
 
 import random
 import tempfile
-from collections import defaultdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from harness.datasets import DATA
 from lcdcore.generators import dynamic_lfr
 from lcdcore.graph.events import EventBatch
 from stream_app.engine.engine import Engine
@@ -30,18 +28,6 @@ class Stream(NamedTuple):
 
     def score(self, method: WatchDefaults) -> StreamScore:
         return score_stream(Engine(self.settings), self.batches, self.seeds, self.known, method)
-
-
-def school(repeat: Any = "replace") -> Stream:
-    classes = defaultdict(list)
-    for line in (DATA / "temporal" / "metadata_primaryschool.txt").read_text().splitlines():
-        person, group, _ = line.split()
-        if group[0].isdigit():  # The others are teachers.
-            classes[group].append(person)
-    path = str(DATA / "temporal" / "primaryschool.csv.gz")
-    batches = list(read_events(path, FileOptions(columns=("time", "src", "dst"))))
-    pupils = sorted(pupil for group in classes.values() for pupil in group)
-    return Stream(Settings(30 * MINUTE, 240 * MINUTE, repeat), batches, pupils, Known.fixed(classes.values()))
 
 
 def generated(change: str, windows: int, watches: int, seed: int, nodes: int = NODES, **more: Any) -> Stream:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from stream_app.cli.file_options import file_options
 from stream_app.cli.options import DURATION, option
@@ -13,13 +14,13 @@ from stream_app.files.options import FileOptions
 
 @click.command()
 @click.argument("path")
-@option("--truth", metavar="FILE", help="The true communities, one a line. A generated folder has its own.")
+@option("--truth", metavar="FILE", help="The true communities, one a line, or a table of time,node,label.")
 @option(
     "--algorithm",
     "algorithms",
     multiple=True,
     metavar="NAME[:OPTIONS]",
-    help="A detector to score, such as tce:start=clique. May repeat.  [default: auto]",
+    help="A detector to score, such as tce:start=clique. May repeat.  [default: auto, or the tracker's own]",
 )
 @option("--option", "options", multiple=True, metavar="NAME=VALUE", help="A setting for all of them. May repeat.")
 @option("--max-size", type=click.IntRange(min=1), default=1000, help="The most members a community may have.")
@@ -31,8 +32,13 @@ from stream_app.files.options import FileOptions
 @option("--edge-ttl", type=DURATION, help="On a stream, drop an edge this long after its last insert.")
 @option("--repeat", type=click.Choice(["replace", "sum"]), help="On a stream, what a repeated insert does.")
 @option(
-    "--within", type=click.IntRange(min=0), default=2, help="Windows by which an event may follow a planted change."
+    "--within",
+    type=click.IntRange(min=0),
+    default=2,
+    help="Windows by which an alert may follow a true change. Unless it is given, a label may take 1.25 TTLs.",
 )
+@option("--shuffle", is_flag=True, help="Shuffle the stream in time, so that every alert is false. Needs no truth.")
+@option("--max-future", type=DURATION, default="1h", help="On a stream, refuse an event dated further ahead than this.")
 @option("--json/--table", "as_json", default=None, help="JSON Lines or tables.  [default: tables on a terminal]")
 @file_options
 def command(
@@ -44,7 +50,8 @@ def command(
     trackers: tuple[str, ...],
     edge_ttl: int | None,
     repeat: Any,
-    within: int,
+    within: int | None,
+    shuffle: bool,
     as_json: bool | None,
     reading: FileOptions,
     **choice: Any,
@@ -52,7 +59,7 @@ def command(
     """Score detectors or trackers against known communities.
 
     PATH is a folder that `lcdstream generate` wrote, or a file of edges with --truth. A file is one static graph
-    unless --window is given. On a stream each seed is a watch of its own.
+    unless --window is given. On a stream each seed is a watch of its own, and without a truth the alerts are counted.
     """
     from lcdcore.detectors import DEFAULT_ALGORITHM
     from lcdcore.trackers import DEFAULT_TRACKER
@@ -62,7 +69,7 @@ def command(
     from stream_app.evaluation.trial import Trial
 
     folder = read_generated(path) if Path(path).is_dir() else None
-    if (folder is None) == (truth is None):
+    if (folder is None) == (truth is None) and not (window and folder is None):
         raise click.UsageError("give either a file of edges with --truth FILE, or a generated folder without it")
     if folder is not None and folder.manifest.dynamic:
         if window not in (None, folder.manifest.window_ms):
@@ -70,14 +77,16 @@ def command(
         window = folder.manifest.window_ms
     elif folder is not None and window is not None:
         raise click.UsageError("this folder holds a static graph, which has no windows")
-    if window is None and (trackers or edge_ttl or repeat):
-        raise click.UsageError("--tracker, --edge-ttl and --repeat are for a stream; give --window too")
+    if window is None and (trackers or edge_ttl or repeat or shuffle):
+        raise click.UsageError("--tracker, --edge-ttl, --repeat and --shuffle are for a stream; give --window too")
 
-    specs = [":".join((spec, *options)) for spec in algorithms or [DEFAULT_ALGORITHM]]
-    trial = Trial(path if folder is None else str(folder.edges_path), reading, folder or truth or "", specs, **choice)
+    if click.get_current_context().get_parameter_source("within") is ParameterSource.DEFAULT:
+        within = None
+    specs = [":".join((spec, *options)) for spec in algorithms or [DEFAULT_ALGORITHM if window is None else ""]]
+    trial = Trial(path if folder is None else str(folder.edges_path), reading, folder or truth, specs, **choice)
     as_json = not sys.stdout.isatty() if as_json is None else as_json
     if window is None:
         print_detectors(trial.of_detectors(), as_json)
     else:
         settings = Settings(window, edge_ttl, repeat or "replace")
-        print_trackers(trial.of_trackers(trackers or [DEFAULT_TRACKER], settings, within), as_json)
+        print_trackers(trial.of_trackers(trackers or [DEFAULT_TRACKER], settings, within, shuffle), as_json)

@@ -12,7 +12,7 @@ from stream_app.evaluation.stream import StreamScore
 from stream_app.reporting.terminal import printable
 from stream_app.wire.messages import encode
 
-_LISTS = ("event_types", "changes", "windows")
+_LISTS = ("event_types", "changes", "alerts", "windows")
 
 
 def print_detectors(scores: Iterable[DetectorScore], as_json: bool) -> None:
@@ -25,7 +25,7 @@ def print_detectors(scores: Iterable[DetectorScore], as_json: bool) -> None:
 
 
 def print_trackers(scores: Iterable[tuple[str, str, StreamScore]], as_json: bool) -> None:
-    """As tables, each run's windows and planted changes come first, and one row for each run last."""
+    """As tables, each run's windows, planted changes and alerts come first, and one row for each run last."""
     summaries = []
     for tracker, detector, score in scores:
         row = {"tracker": tracker, "detector": detector, **msgspec.to_builtins(score)}
@@ -34,7 +34,7 @@ def print_trackers(scores: Iterable[tuple[str, str, StreamScore]], as_json: bool
             continue
         click.echo(printable(f"{tracker} with {detector}"))
         changes = [{"type": kind, **counts} for kind, counts in row["changes"].items()]
-        for table in filter(None, (row["windows"], changes)):
+        for table in filter(None, (row["windows"], changes, [row["alerts"]])):
             _print_table(table)
             click.echo()
         summaries.append({name: value for name, value in row.items() if name not in _LISTS})

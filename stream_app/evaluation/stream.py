@@ -9,6 +9,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from lcdcore.graph.events import EventBatch
 from lcdcore.scores import best_f1
@@ -16,11 +17,12 @@ from stream_app.engine.engine import Engine
 from stream_app.engine.feeding import replay
 from stream_app.engine.watches import WatchDefaults, resolve
 from stream_app.errors import LcdstreamError
+from stream_app.evaluation.alerts import AlertScore, Passage, score_alerts
 from stream_app.evaluation.generated import Change, Truth
 from stream_app.wire.messages import ChangeEvent, Watch
 
 SCORED_TYPES = ("merged", "split", "dissolved", "moved")
-DEFAULT_WITHIN = 2
+_WITHIN_WINDOWS, _WITHIN_TTLS = 2, 1.25  # Under a TTL, a change is complete only once the old edges have expired.
 
 _TYPE_OF_PLANTED = {"merged": "merged", "split": "split", "died": "dissolved"}
 
@@ -59,7 +61,8 @@ class StreamScore(Struct, kw_only=True):
     members_changed: float | None
     event_types: dict[str, int]
     changes: dict[str, TypeScore]
-    """By type, and for `all` four together. Empty unless changes were planted."""
+    """The alerts by type, and for `all` four together. Empty unless changes were planted."""
+    alerts: AlertScore
     windows: list[WindowScore]
 
 
@@ -87,16 +90,21 @@ def score_stream(
     seeds: Collection[str],
     known: Known,
     defaults: WatchDefaults | None = None,
-    within: int = DEFAULT_WITHIN,
+    within: int | None = None,
 ) -> StreamScore:
-    """Watch each seed in a new engine. An event matches a planted change if it comes at most `within` windows later."""
+    """Watch each seed in a new engine. An alert matches a true change if it comes at most `within` windows later."""
     for seed in seeds:
         engine.watch(resolve(Watch(seeds=[seed]), defaults))
-    scorer = _Scorer(set(seeds), known.truths, engine.settings.window)
+    window, ttl = engine.settings.window, engine.settings.edge_ttl
+    late = max(_WITHIN_WINDOWS * window, int(_WITHIN_TTLS * (ttl or 0))) if within is None else within * window
+    within = _WITHIN_WINDOWS if within is None else within
+    scorer = _Scorer(set(seeds), known.truths, window)
     for close in _closes(engine, batches, list(seeds)):
         scorer.take(close)
     changes = {} if known.planted is None else scorer.match(known.planted, within)
-    return _summary(scorer, changes)
+    span = (scorer.rows[0].window_end, scorer.rows[-1].window_end) if scorer.rows else (0, 0)
+    alerts = score_alerts(scorer.events, scorer.passages, len(scorer.seeds), span, window, ttl, late)
+    return _summary(scorer, changes, alerts)
 
 
 def _closes(engine: Engine, batches: Iterable[EventBatch], seeds: list[str]) -> Iterator[_Close]:
@@ -121,6 +129,9 @@ class _Scorer:
         self.seeds = sorted(seeds)
         self.rows: list[WindowScore] = []
         self.types: Counter[str] = Counter()
+        self.events: list[ChangeEvent] = []
+        """Without their members and reasons."""
+        self.passages: list[tuple[int, Passage]] = []
         self._window = window
         self._truths = iter(truths)
         self._next_truth = next(self._truths, None)
@@ -129,7 +140,6 @@ class _Scorer:
         """By the end of a window: the seeds that had no true community before it."""
         self._held: dict[str, dict[int, frozenset[str]]] = {seed: {} for seed in seeds}
         self._present: frozenset[str] = frozenset()
-        self._reported: defaultdict[tuple[str, str], list[int]] = defaultdict(list)
 
     def take(self, close: _Close) -> None:
         while self._next_truth is not None and (self._next_truth.window_end <= close.end or not self._homeless):
@@ -141,13 +151,17 @@ class _Scorer:
             if not event.members:
                 del self._held[event.watch][event.community]
             self.types[event.type] += 1
-            self._reported[event.watch, event.type].append(close.end)
+            self.events.append(replace(event, members=[], why=[]))
         self._present = close.present
         self._add_row(close.end, close.events)
 
     def match(self, planted: Iterable[Change], within: int) -> dict[str, TypeScore]:
-        """Pair each planted change of each seed with the first event of its type that is in time and not yet taken."""
-        free = {key: list(ends) for key, ends in self._reported.items()}
+        """Pair each planted change of each seed with the first alert of its type that is in time and not yet taken."""
+        free: defaultdict[tuple[str, str], list[int]] = defaultdict(list)
+        alerts = [event for event in self.events if event.alert]
+        for event in alerts:
+            free[event.watch, event.type].append(event.window_end)
+        reported: Counter[str] = Counter(event.type for event in alerts)
         delays: dict[str, list[int | None]] = {kind: [] for kind in SCORED_TYPES}
         for change in sorted(planted, key=lambda change: change.window_end):
             kind, start = _TYPE_OF_PLANTED.get(change.kind, "moved"), change.window_end
@@ -155,16 +169,19 @@ class _Scorer:
                 ends = free.get((seed, kind), [])
                 end = next((end for end in ends if start <= end <= start + within * self._window), None)
                 delays[kind].append(None if end is None else (ends.pop(ends.index(end)) - start) // self._window)
-        scores = {kind: _type_score(delays[kind], self.types[kind]) for kind in SCORED_TYPES}
+        scores = {kind: _type_score(delays[kind], reported[kind]) for kind in SCORED_TYPES}
         every = [delay for kind in SCORED_TYPES for delay in delays[kind]]
-        return scores | {"all": _type_score(every, sum(self.types[kind] for kind in SCORED_TYPES))}
+        return scores | {"all": _type_score(every, sum(reported[kind] for kind in SCORED_TYPES))}
 
     def _learn(self, truth: Truth) -> int:
         self._homeless[truth.window_end] = self._held.keys() - self._true.keys()
-        self._true = {}
+        former, self._true = self._true, {}
         for members in map(frozenset, truth.communities.values()):
             for seed in members & self._held.keys():
                 self._true.setdefault(seed, []).append(members)
+        for seed in self.seeds if len(self._homeless) > 1 else ():
+            before, after = (frozenset([seed]).union(*groups.get(seed, ())) for groups in (former, self._true))
+            self.passages += [(truth.window_end, Passage(seed, node, node in after)) for node in before ^ after]
         self._next_truth = next(self._truths, None)
         return truth.window_end
 
@@ -188,7 +205,7 @@ def _around(seed: str, communities: Mapping[int, frozenset[str]]) -> frozenset[s
     return next((members for _, members in sorted(communities.items()) if seed in members), frozenset([seed]))
 
 
-def _summary(scorer: _Scorer, changes: dict[str, TypeScore]) -> StreamScore:
+def _summary(scorer: _Scorer, changes: dict[str, TypeScore], alerts: AlertScore) -> StreamScore:
     rows = scorer.rows
     scored = sum(row.scored * row.windows for row in rows)
     # The rates count the windows in which a watch could have changed: all but the first.
@@ -202,6 +219,7 @@ def _summary(scorer: _Scorer, changes: dict[str, TypeScore]) -> StreamScore:
         members_changed=_ratio(sum(row.members_changed for row in rows[1:]), chances),
         event_types=dict(sorted(scorer.types.items())),
         changes=changes,
+        alerts=alerts,
         windows=rows,
     )
 

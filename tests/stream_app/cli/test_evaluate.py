@@ -8,6 +8,7 @@ from stream_app.engine.engine import Engine
 from stream_app.engine.settings import Settings
 from stream_app.errors import InputError
 from stream_app.evaluation.generated import Change, Truth
+from stream_app.evaluation.shuffling import shuffled
 from stream_app.evaluation.stream import Known, score_stream
 from tests.graphs import clique
 
@@ -50,6 +51,50 @@ def test_a_stream_counts_the_windows_in_which_nothing_happened(files):
     assert (score["scored"], score["f1"]) == (5, pytest.approx((3 * 8 / 9 + 2) / 5))
     assert (score["event_rate"], score["members_changed"]) == pytest.approx((2 / 6, 6 / 6))
     assert (score["event_types"], score["changes"]) == ({"formed": 2, "grew": 1}, {})
+
+
+def test_alerts_are_scored_against_labels_that_change(files):
+    edges = [(55, "f", v) for v in A] + [(95, "m0", "n0")]
+    files[0].write_text(files[0].read_text() + "".join(f"{t},{u},{v}\n" for t, u, v in edges))
+    rows = [(0, node, "one") for node in A] + [(25, "e", "one"), (25, "never", "one"), (75, "never", "none")]
+    files[2].write_text("Time,Node,Label\n" + "".join(f"{t},{node},{label}\n" for t, node, label in rows))
+    (score,) = json_lines(evaluate(*files, "--window", "10s", "--seed", "a", "--time-unit", "s"))
+    expected = {
+        "alerts": 2,
+        "per": "window",
+        "alert_rate": 2 / 9,
+        "changed": 2 / 9,
+        "precision": 1 / 2,
+        "recall": 1 / 3,
+    }
+    assert score["alerts"] == pytest.approx(expected | {"delay": 1})
+    assert "give --window too" in str(run("evaluate", *files).exception)
+
+
+def test_each_tracker_runs_with_its_own_detector_unless_one_is_named(files):
+    trackers = [word for name in ("steady", "incl", "devdynap") for word in ("--tracker", name)]
+    own, named = (
+        json_lines(evaluate(*files, "--window", "10s", *trackers, *more)) for more in ([], ["--algorithm", "tce"])
+    )
+    assert [row["detector"] for row in own + named] == ["auto", "two-phase-l", "alg-p", "tce", "tce", "tce"]
+
+
+def test_a_shuffled_stream_needs_no_truth(files):
+    (score,) = json_lines(evaluate(files[0], "--window", "1s", "--edge-ttl", "10s", "--shuffle"))
+    assert (score["watches"], score["f1"], score["alerts"]["per"], len(score["windows"])) == (12, None, "ttl", 36)
+
+
+def test_shuffling_keeps_the_edges_and_how_long_each_lasts():
+    log = [Event(INSERT, "a", f"b{i}", i * i) for i in range(50)] + [
+        Event(DELETE, f"b{i}", "a", i * i + 3) for i in range(9)
+    ]
+    mixed = list(shuffled(EventBatch.of(sorted(log, key=lambda event: event.ts)), 1))
+    times = {event.dst: event.ts for event in mixed if event.op == INSERT}
+    assert sorted(times.values()) == list(range(0, 2402, 49))
+    assert list(times) != sorted(times, key=lambda name: int(name[1:])) and len(times) == 50
+    assert {event.src: event.ts - times[event.src] for event in mixed if event.op == DELETE} == {
+        f"b{i}": 3 for i in range(9) if times[f"b{i}"] < 2401
+    }
 
 
 def test_a_generated_stream_is_scored_against_its_planted_changes(tmp_path):
