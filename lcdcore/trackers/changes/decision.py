@@ -10,7 +10,7 @@ import numpy as np
 from lcdcore.compiled.arrays import Records, as_int64
 from lcdcore.compiled.jit import inlined, kernel
 from lcdcore.graph.adjacency import Adjacency
-from lcdcore.trackers.changes.counting import FOUND, NEXT, Counts, edge_sums
+from lcdcore.trackers.changes.counting import FOUND, NEXT, Counts, edge_sums, effective_edges
 from lcdcore.trackers.changes.evidence import (
     CORE,
     JOINING,
@@ -35,6 +35,8 @@ NODES, GROUP, WHOLE, MOVED = range(4)
 _JOIN_ABOVE, _LEAVE_BELOW = 0.8, 0.2
 _LONGEST_ABSENCE = 0.5
 _HIGHEST_BAR = 0.35
+ORDINARY = 0.75
+"""An ordinary member keeps at least this much of the share of edges inside that all the members do."""
 
 
 class Rules(NamedTuple):
@@ -104,13 +106,31 @@ def _drop_stranded(g: Adjacency, c: Counts) -> None:
 
 
 @kernel
+def _leave_out_fringe(g: Adjacency, c: Counts) -> None:
+    """Strike from the detection those newcomers that are neither neighbours of a seed nor ordinary members of it."""
+    found, inside, degree = as_int64(FOUND), 0.0, 0.0
+    for index in range(c.sizes[0].tracked):
+        entry = c.entries[index]
+        if entry.flags & FOUND:
+            entry.former_inside = effective_edges(g, c, index, found, found)[0]
+            inside, degree = inside + entry.former_inside, degree + entry.degree
+    for index in range(c.sizes[0].tracked):
+        entry = c.entries[index]
+        is_stranger = entry.flags & (CORE | SEED) == JOINING and entry.to_seeds == 0
+        if is_stranger and entry.former_inside * degree < ORDINARY * inside * entry.degree:
+            entry.flags &= ~FOUND
+
+
+@kernel
 def decide(g: Adjacency, c: Counts, summary: Records, rules: Rules, known: int, change: float) -> tuple[int, float]:
     """Return what was decided, and its evidence. The first `known` entries are those of the past."""
     everyone, follows = as_int64(0), rules.patience == 0
     summary.noise = max(summary.noise, background_growth(g, c))
     deviance = node_evidence(c, summary)
     members, seeds = totals(c, as_int64(MEMBER), as_int64(MEMBER)), totals(c, as_int64(SEED), as_int64(SEED))
-    if totals(c, as_int64(FOUND), as_int64(FOUND)).nodes == 0 or (seeds.degree == 0 and not follows):
+    found, last_found = totals(c, as_int64(FOUND), as_int64(FOUND)).nodes, as_int64(summary.found)
+    summary.found = found
+    if found == 0 or (seeds.degree == 0 and not follows):
         evidence, abrupt = silence_evidence(c, summary)
         summary.absence += change
         resting = not abrupt and evidence < rules.threshold and summary.absence < min(summary.age, _LONGEST_ABSENCE)
@@ -125,12 +145,18 @@ def decide(g: Adjacency, c: Counts, summary: Records, rules: Rules, known: int, 
         take(c, everyone, everyone)
         return WHOLE, collapse
     moved, adrift = seed_evidence(c, summary)
-    if moved >= rules.threshold and 2 * totals(c, as_int64(CORE), as_int64(CORE)).nodes < members.nodes:
+    # Halfway through a move a detector may go up a level, so a far larger result must be seen twice or be very clear.
+    confirmed = (
+        follows or found <= 2 * members.nodes or abs(found - last_found) * 4 < found or moved >= 2 * rules.threshold
+    )
+    if moved >= rules.threshold and confirmed and 2 * totals(c, as_int64(CORE), as_int64(CORE)).nodes < members.nodes:
+        if not follows:
+            _leave_out_fringe(g, c)
         take(c, everyone, everyone)
         return MOVED, moved
     stray = totals(c, as_int64(CORE), as_int64(JOINING)).to_seeds / max(seeds.degree, 1.0)
     # While the seeds themselves may be leaving, news of the community around them is no news of theirs.
-    in_doubt = 2 * adrift >= rules.threshold and not follows
+    in_doubt = 3 * adrift >= rules.threshold and not follows
     outcome, evidence = (NODES, 0.0) if in_doubt else _take_evident(g, c, summary, rules, known)
     is_alert = evidence >= rules.threshold
     _vote(c, summary, rules, change, not in_doubt)

@@ -23,7 +23,7 @@ from lcdcore.trackers.changes.counting import (
     turnover,
     weigh_edges,
 )
-from lcdcore.trackers.changes.decision import GROUP, MOVED, WHOLE, Rules, decide, take
+from lcdcore.trackers.changes.decision import GROUP, MOVED, ORDINARY, WHOLE, Rules, decide, take
 from lcdcore.trackers.changes.evidence import assume_pasts, count_dispersion, count_ratio, totals
 from lcdcore.trackers.changes.learning import (
     FIRST_AGE,
@@ -94,7 +94,8 @@ def _holds_together(g: Adjacency, c: Counts, summary: Records) -> bool:
         return False
     weigh_edges(g, c, as_int64(NEXT))
     members, seeds = totals(c, as_int64(NEXT), as_int64(NEXT)), totals(c, as_int64(SEED), as_int64(SEED))
-    return bool(members.inside >= summary.bar * members.degree and seeds.inside >= summary.bar * seeds.degree)
+    cohesion, attachment = members.inside / members.degree, seeds.inside / max(seeds.degree, 1.0)
+    return bool(summary.bar == 0 or (min(cohesion, attachment) >= summary.bar and attachment >= ORDINARY * cohesion))
 
 
 @kernel

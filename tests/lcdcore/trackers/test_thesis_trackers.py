@@ -152,7 +152,7 @@ def test_it_depends_on_nothing_outside_the_recorded_reads(tracker, limits):
                 result = refresh(search, plan, track)
                 read = set(graph.names_of(search.take_reads().nodes))
             kept = [(u, v, 1.0) for u, v, _ in edges if {u, v} & read or read & adjacent[u].keys() & adjacent[v].keys()]
-            # A past and its evidence look further, but only once the members have changed, so skipping cannot alter them.
+            # Evidence looks further, but only once the members have changed, so skipping cannot alter it.
             assert decided(step(build(kept + clique("wxyz")), plan, track)) == decided(result)
             track = result.track
 
