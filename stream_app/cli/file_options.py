@@ -47,7 +47,7 @@ _flags = combined(
     option("--encoding", callback=_parsed(parse_encoding), metavar="NAME", help="The file's encoding, such as cp1251."),
     option("--header/--no-header", default=None, help="Whether a table's first row names its columns."),
     option("--comments/--no-comments", default=True, help="Whether a line that starts with # or % is a comment."),
-    option("--sheet", metavar="NAME", help="The sheet of an Excel workbook.  [default: the first]"),
+    option("--sheet", metavar="NAME", help="The sheet of an Excel workbook.  [default: the first with edges]"),
     option("--adjacency", is_flag=True, help="Each line is a node and then all its neighbours."),
     option("--verbatim-ids", is_flag=True, help="Take ids as they are written: NA is a node, and 2.0 is not 2."),
     option("--strict", is_flag=True, help="Stop at the first bad line, instead of reporting and skipping it."),

@@ -16,6 +16,7 @@ from stream_app.errors import LcdstreamError, import_extra
 from stream_app.files.json_lines import Run
 from stream_app.files.notices import FileNotices, quoted
 from stream_app.files.options import FileOptions
+from stream_app.files.table.sample import TITLE_ROWS, is_header
 from stream_app.files.table.vocabulary import columns_for
 from stream_app.files.text.lines import Block
 
@@ -165,9 +166,15 @@ def _sheet(book: Any, wanted: str | None, notices: FileNotices) -> Any:
         raise notices.error(
             f"it has no sheet {quoted(wanted)}; it has {names}" if wanted and names else "it holds no events"
         )
+    chosen = next(filter(_has_header, filled), filled[0])
     if len(filled) > 1:
-        notices.note("sheet", f"reading the first of the sheets {names}; --sheet chooses another")
-    return filled[0]
+        notices.note("sheet", f"reading {quoted(chosen.title)} of the sheets {names}; --sheet chooses another")
+    return chosen
+
+
+def _has_header(sheet: Any) -> bool:
+    rows = itertools.islice(sheet.iter_rows(values_only=True), TITLE_ROWS)
+    return any(is_header(list(map(_cell_text, row))) for row in rows)
 
 
 def _cell_text(value: Any) -> str:

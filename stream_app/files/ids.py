@@ -14,13 +14,32 @@ from stream_app.files.notices import FileNotices, quoted
 KEEP = "--verbatim-ids takes ids as they are written"
 
 _NO_VALUE = frozenset(
-    ["NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "(null)", "None", "\\N", "undefined", "#REF!"]
+    [
+        r"NA",
+        r"N/A",
+        r"n/a",
+        r"#N/A",
+        r"<NA>",
+        r"NaN",
+        r"nan",
+        r"NULL",
+        r"null",
+        r"(null)",
+        r"None",
+        r"\N",
+        r"undefined",
+        r"#REF!",
+        r"#VALUE!",
+        r"-",
+        r"?",
+    ]
 )
 _NO_VALUE_STARTS = np.zeros(256, np.bool_)
 _NO_VALUE_STARTS[[ord(word[0]) for word in _NO_VALUE]] = True
 _ODD_SPACES = "\xa0\u2000\u2001\u2002\u2003\u2004\u2005\u2006\u2007\u2008\u2009\u200a\u202f\u205f"
 _INVISIBLE = "\xad\u200b\u200e\u200f\u202a\u202b\u202c\u202d\u202e\u2060\u2066\u2067\u2068\u2069\ufeff"
 _UNSEEN = re.compile(f"[{_ODD_SPACES}{_INVISIBLE}]")
+_CONTROL = re.compile(r"\x1b\[[\d;]*m|[\x00-\x1f\x7f]")
 _PLAIN = str.maketrans(_ODD_SPACES, " " * len(_ODD_SPACES), _INVISIBLE)
 _FLOAT = re.compile(r"-?(0|[1-9]\d{0,20})[.,]0+|-?\d([.,]\d{1,20})?[eE]\+\d\d", re.ASCII)
 _FRACTION = re.compile(r"-?\d+[.,]\d*[1-9]0*", re.ASCII)
@@ -30,7 +49,7 @@ def no_value(names: Names) -> NDArray[np.bool_]:
     """Which names are the words that data tools write for a missing value."""
     found = np.zeros(names.size, np.bool_)
     lengths = names.lengths()
-    short = np.flatnonzero((lengths >= 2) & (lengths <= 9))
+    short = np.flatnonzero((lengths > 0) & (lengths <= max(map(len, _NO_VALUE))))
     short = short[_NO_VALUE_STARTS[names.text[names.bounds[short]]]]
     if len(short):
         text = names.take(short).used_text().tobytes()
@@ -101,10 +120,14 @@ def _note_lookalikes(names: Names, notices: FileNotices) -> None:
     text = names.used_text().tobytes().decode()
     filled = names.lengths() > 0
     ends = np.append(names.text[names.bounds[:-1][filled]], names.text[names.bounds[1:][filled] - 1])
-    if (ends > ord(" ")).all() and not _UNSEEN.search(text) and unicodedata.is_normalized("NFC", text):
+    if (
+        (ends > ord(" ")).all()
+        and not (_UNSEEN.search(text) or _CONTROL.search(text))
+        and unicodedata.is_normalized("NFC", text)
+    ):
         return
     for name in names.tolist():
-        if (plain := unicodedata.normalize("NFC", name.translate(_PLAIN)).strip()) != name:
+        if (plain := unicodedata.normalize("NFC", _CONTROL.sub("", name).translate(_PLAIN)).strip()) != name:
             return notices.note(
                 "alike",
                 f"the id {name[:60]!a} prints like {plain[:60]!a} but is another node, since it has an invisible "

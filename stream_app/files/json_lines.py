@@ -2,7 +2,7 @@
 
 import itertools
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,8 @@ from stream_app.files.inference import inferred_mapping
 from stream_app.files.notices import FileNotices
 from stream_app.files.options import FileOptions
 from stream_app.files.text.lines import Block, numbered_lines
-from stream_app.wire.decoding import NO_TIME, Decoded, decode_edges, decode_json, in_time
-from stream_app.wire.mapped import MappedDecoder, merged, placed
+from stream_app.wire.decoding import NO_TIME, Decoded, decode_json, in_time
+from stream_app.wire.mapped import MappedDecoder
 from stream_app.wire.mapping import UNIT_NAMES
 from stream_app.wire.misreading import FieldCheck, seconds_advice
 from stream_app.wire.units import format_instant
@@ -24,7 +24,7 @@ from stream_app.wire.units import format_instant
 Run = tuple[Sequence[int], Sequence[Any]]
 """Records, as JSON text or decoded, and the number of each in the file."""
 
-_FIRST_SAMPLE, _LATER_SAMPLE = 1000, 8
+_FIRST_SAMPLE = 1000
 _FAR_BEHIND_MS = 60_000
 
 
@@ -97,26 +97,15 @@ class _Log:
         return events
 
     def _decoded(self, records: Sequence[Any], latest: int) -> Decoded:
-        if not isinstance(records[0], bytes):
-            return self._in_time(self._decoder.from_objects(records), len(records), latest)
-        if not self._mapping.is_own_format:
-            return self._in_time(self._decoder.from_json(records), len(records), latest)
-        decoded = decode_edges(records, None, latest)
-        if not decoded.refused:
-            return decoded
-        # A file may spell our own fields more loosely than the topic does: a number in quotes, an id as a float.
-        places = [position for position, _ in decoded.refused]
-        again = self._in_time(self._decoder.from_json([records[at] for at in places]), len(places), latest)
-        return merged([decoded._replace(refused=[]), placed(again, places)])
-
-    def _in_time(self, decoded: Decoded, count: int, latest: int) -> Decoded:
-        return in_time(decoded, count, None, latest, self._decoder.mapper.labels["time"])
+        is_text = isinstance(records[0], bytes)
+        if is_text and self._mapping.is_own_format:
+            return self._decoder.from_own_format(records, None, latest)
+        decoded = self._decoder.from_json(records) if is_text else self._decoder.from_objects(records)
+        return in_time(decoded, len(records), None, latest, self._decoder.mapper.labels["time"])
 
     def _check_fields(self, run: Run, positions: Int64s) -> None:
         records = run[1]
-        wanted = max(_FIRST_SAMPLE - self.check.rows, _LATER_SAMPLE)
-        step = 1 if wanted > _LATER_SAMPLE else max(len(positions) // wanted, 1)
-        sample = _sample(run, dict.fromkeys(positions[::step][:wanted].tolist()))
+        sample = _sample(run, self.check.sampled(positions))
         for topic, at, message in self.check.advice(record for _, record in sample):
             self._notices.note(topic, message, sample[at][0])
         unsearched = (
@@ -143,7 +132,7 @@ class _Log:
             )
 
 
-def _sample(run: Run, positions: Any) -> list[tuple[int, Any]]:
+def _sample(run: Run, positions: Iterable[int]) -> list[tuple[int, Any]]:
     """Return the number and the whole of each of these records that can be decoded."""
     numbers, records = run
     sample = []

@@ -31,6 +31,7 @@ __all__ = [
 
 MAX_MESSAGE_BYTES = 512 * 1024
 MAX_NESTING = 32
+REGISTRY_HEADER_BYTES = 5  # A zero byte and the id of the schema.
 
 _Message = TypeVar("_Message")
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.?)*+"?', re.DOTALL)

@@ -18,7 +18,7 @@ from lcdcore.graph.events import DELETE, INSERT, Event, EventBatch
 from stream_app.errors import BadMessage
 from stream_app.wire import columns
 from stream_app.wire.connect import logical_field
-from stream_app.wire.decoding import MAX_MESSAGE_BYTES, MAX_NESTING, Decoded, decode_json
+from stream_app.wire.decoding import MAX_MESSAGE_BYTES, MAX_NESTING, Decoded, decode_edges, decode_json, in_time
 from stream_app.wire.mapping import Mapping, Path
 from stream_app.wire.nesting import depths
 from stream_app.wire.records import MAX_LIST, RecordMapper
@@ -38,6 +38,7 @@ class MappedDecoder:
         self._is_plain = functools.lru_cache(256)(self._has_no_logical_types)
         self._json = msgspec.json.Decoder(_wrapped(row, mapping.envelope, msgspec.Raw, _NO_SCHEMA))
         self._object_type = _wrapped(row, mapping.envelope, None, None)
+        self._msgpack = msgspec.msgpack.Decoder(self._object_type)
 
     def from_json(self, values: Sequence[bytes | None]) -> Decoded:
         texts: Any = [value or b"" for value in values] if None in values else values
@@ -47,6 +48,15 @@ class MappedDecoder:
             texts = [b"" if bad else text for text, bad in zip(texts, unfit.tolist(), strict=True)]
         return self._decoded(_attempted(map(self._json.decode, texts)), lambda at: self.parse(values[at]))
 
+    def from_own_format(self, values: Sequence[bytes | None], stamps: Int64s | None, latest: Int64s | int) -> Decoded:
+        """Like `decode_edges`, but it also takes looser spellings, such as a number in quotes or an id as a float."""
+        decoded = decode_edges(values, stamps, latest)
+        if not decoded.refused:
+            return decoded
+        places = [position for position, _ in decoded.refused]
+        again = placed(self.from_json([values[at] for at in places]), places)
+        return merged([decoded._replace(refused=[]), in_time(again, len(values), stamps, latest)])
+
     def from_objects(self, records: Sequence[Any]) -> Decoded:
         """Take records that are decoded already, as Avro's are. A `BadMessage` among them is refused as it is."""
         try:
@@ -55,11 +65,15 @@ class MappedDecoder:
             picked = _attempted(map(functools.partial(msgspec.convert, type=self._object_type), records))
         return self._decoded(picked, records.__getitem__)
 
+    def from_msgpack(self, values: Sequence[bytes], whole: Callable[[int], Any]) -> Decoded:
+        """Take the wanted fields of each record, and a way to get all of one by its position."""
+        return self._decoded(_attempted(map(self._msgpack.decode, values)), whole)
+
     def parse(self, value: bytes | None) -> Any:
         """Return one JSON record whole, within the limits of size and nesting."""
         if not value and self._envelope:
             return None
-        if value and value[0] == 0:
+        if value and value[0] == 0 and len(value) <= MAX_MESSAGE_BYTES:
             raise BadMessage(
                 "bad_json", "the message starts with a schema registry's zero byte; pass --schema-registry"
             )
@@ -74,7 +88,8 @@ class MappedDecoder:
         for position in np.flatnonzero(~done).tolist():
             try:
                 if isinstance(record := whole(position), BadMessage):
-                    raise record
+                    refused.append((position, record))
+                    continue
                 found = self.mapper.events(record)
             except BadMessage as error:
                 refused.append((position, error.with_traceback(None)))

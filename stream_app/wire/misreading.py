@@ -34,6 +34,7 @@ _TIME_FIELD = re.compile(
 _NO_TIME_WORDS = ("", "0", "false", "null", "none", "na", "nat", "\\n")
 _SCALAR = rb'"\s*:\s*("[^"\\]{0,60}"|[\w.+-]{1,30})'
 _MOST_SUSPECTS = 4
+_FIRST_SAMPLE, _LATER_SAMPLE = 1000, 8
 
 
 def key_of(name: str) -> str:
@@ -107,6 +108,12 @@ class FieldCheck:
         self._unseen = {role for role, text in given.items() if text not in (None, UNUSED)}
         self._suspects: dict[str, str] = {}
         self.rows = 0
+
+    def sampled(self, positions: Int64s) -> list[int]:
+        """Choose the records to look at: all of the first ones, and then a few of each run."""
+        first = positions[: max(_FIRST_SAMPLE - self.rows, 0)]
+        spread = positions[:: max(len(positions) // _LATER_SAMPLE, 1)]
+        return sorted({*first.tolist(), *spread.tolist()})
 
     def advice(self, records: Iterable[Any]) -> Iterator[tuple[str, int, str]]:
         """Yield a topic, the place of the record that shows it, and a message. Take only records that gave events."""

@@ -183,7 +183,9 @@ def _is_unusual_header(row: Row, below: list[Row]) -> bool:
         return True
     if below and len(places) > 2 and row.cells == ["", *places[:-1]]:
         return True
-    if not below or any(map(_is_value, row.cells)) or _recurs(row, below):
+    if not below:
+        return len(named_parties(row.cells)) >= 2 and paired_ends(row.cells) is None
+    if any(map(_is_value, row.cells)) or _recurs(row, below):
         return False
     if any(cell and mostly(_is_value, column) for cell, column in zip(row.cells, columns, strict=True)):
         return True
@@ -260,7 +262,7 @@ def _headed_roles(
     fits = {"time": _is_value, "weight": is_number, "op": lambda cell: cell.lower() in OPS and not is_number(cell)}
     known = dict(given)
     for at, heading in enumerate(headings if len(headings) > 2 else []):
-        if at not in known and names_index(heading) and (key_of(heading) or at == 0):
+        if at not in known and names_index(heading) and (key_of(heading) or at == 0 or _are_row_numbers(columns[at])):
             known[at] = SKIP
     headings = ["" if at in known else heading for at, heading in enumerate(headings)]
     for role in ("src", "dst", "time", "weight", "op"):

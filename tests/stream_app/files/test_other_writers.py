@@ -3,6 +3,7 @@
 import gzip
 import io
 import json
+import random
 import sys
 import zipfile
 from datetime import UTC, datetime
@@ -20,9 +21,12 @@ import pytest
 
 from lcdcore.graph.events import DELETE, INSERT, Event
 from stream_app.errors import InputError
+from stream_app.files.events import read_events
+from stream_app.files.options import FileOptions
 from stream_app.files.text import source
 from stream_app.files.text.source import zstd
 from stream_app.wire.mapping import parse_fields
+from tests.stream_app.files.mutations import mutated
 
 T = 1_700_000_000_000
 PAIRS = [(1, 2), (1, 3), (2, 3), (3, 4), (4, 1), (2, 4)]
@@ -98,6 +102,9 @@ FORMS = {
     "Polars's Arrow stream": lambda: written(polars.from_pandas(FRAME).write_ipc_stream),
     "Excel": lambda: written(FRAME.to_excel),
     "Excel with a title": lambda: workbook(calls=[["Calls"], [], list(FRAME), *FRAME.itertuples(index=False)]),
+    "Excel with a cover sheet": lambda: workbook(
+        about=[["Notes"]], calls=[list(FRAME), *FRAME.itertuples(index=False)]
+    ),
     "Avro": avro_file,
     "Zstandard": lambda: zstd.compress(CSV[:30]) + zstd.compress(CSV[30:]),
     "zip": lambda: zipped(("data/", ""), ("data/e.csv", CSV), ("__MACOSX/._e.csv", "x")),
@@ -120,9 +127,6 @@ def test_each_writer_gives_the_same_events(read, form):
 
 @pytest.mark.parametrize("form", ["Parquet", "Excel", "zip", "an indented array", "Zstandard"])
 def test_the_same_from_a_pipe_in_small_pieces(form, monkeypatch):
-    from stream_app.files.events import read_events
-    from stream_app.files.options import FileOptions
-
     monkeypatch.setattr(source, "CHUNK_BYTES", 5)
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(FORMS[form]())))
     assert [event for batch in read_events("-", FileOptions(strict=True)) for event in batch] == EVENTS
@@ -143,6 +147,17 @@ def test_a_missing_extra_is_named(read, monkeypatch, form, module, extra):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(InputError, match=rf"pip install 'lcdstream\[{extra}\]'"):
         read(content)
+
+
+@pytest.mark.parametrize("form", ["Parquet", "Excel", "zip", "Zstandard", "an indented array", "numbers as text"])
+def test_a_damaged_file_gives_events_or_a_clear_error(read, form):
+    content, rng, refused = FORMS[form](), random.Random(0), 0
+    for _ in range(100):
+        try:
+            read(mutated(content if isinstance(content, bytes) else content.encode(), rng, 3), strict=True)
+        except InputError:
+            refused += 1
+    assert refused > 10
 
 
 def test_parquet_takes_paths_into_structs_and_lists(read, capsys):
@@ -175,6 +190,9 @@ PAIR_FORMS = {
     "no names": lambda: BARE.to_csv(),
     "a named index": lambda: BARE.set_axis(["a", "b"], axis=1).reset_index().to_csv(index=False),
     "a key column": lambda: BARE.set_axis(["user_id", "friend_id"], axis=1).rename_axis("id").to_csv(),
+    "an index last": lambda: (
+        ",".join(["user", "friend", "\n"]) + "".join(f"{u},{v},{at}\n" for at, (u, v) in enumerate(PAIRS))
+    ),
     "NumPy": lambda: written(lambda out: np.savetxt(out, PAIRS)),
     "pairs in JSON": lambda: json.dumps(PAIRS),
     "Matrix Market": lambda: (
@@ -226,6 +244,7 @@ LATE = "".join(f"{at},{at + 1}\n" for at in range(100_000))
         ("src,dst,what\na,b,friend\na,b,unfriend\n", "--field op=what --delete-on unfriend"),
         ("src,dst,deleted_at\na,b,\na,c,2024-01-01\n", "an event of its own"),
         ("src,dst\nJose\u0301,Jos\xe9\n", "prints like"),
+        ("src,dst\n\x1b[32ma\x1b[0m,b\n", "prints like 'a'"),
         ("src,dst\na,b\nc,\\N\n", "marks a missing value"),
         (lines([{"src": "a ", "dst": "a"}]), "prints like"),
         (lines([{"src": "a", "dst": "null"}]), "may mark a missing value"),
