@@ -12,6 +12,7 @@ NAMES = (
     "alerts",
     "closes",
     "firehose",
+    "formats",
     "latency",
     "capacity",
     "first_run",

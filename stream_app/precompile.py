@@ -31,6 +31,7 @@ from stream_app.files.options import FileOptions
 from stream_app.reporting.terminal import notice
 from stream_app.store.maintenance import verify
 from stream_app.store.store import Store
+from stream_app.wire.avro_scanner import AvroScanner
 from stream_app.wire.decoding import decode_edges
 from stream_app.wire.encoding import TABLE_HEADER, event_rows, events_to_json_lines
 from stream_app.wire.messages import Watch
@@ -69,9 +70,11 @@ def compile_tools(folder: Path) -> None:
     steps = dynamic_lfr(1000, windows=3, change=["switch", "merge-split"], rewire=0.05)
     events = EventBatch.join([step.events(_WINDOW, start_ms=1_700_000_000_000) for step in steps])
     forms = {"edges.jsonl": events_to_json_lines(events), "edges.tsv": TABLE_HEADER + event_rows(events)}
+    forms["edges.json"] = b'[{"src":1,"dst":2,"ts":"0"}]'
     for name, text in forms.items():
         (folder / name).write_bytes(text)
         list(read_events(str(folder / name), FileOptions()))
+    AvroScanner("long", {}, ()).scan([bytes(6)])
     graph = load_graph(str(folder / "edges.tsv"), FileOptions())
     community = lcdcore.partition(graph).communities[0]
     lcdcore.partition(graph, overlap=True, outliers=True)

@@ -95,7 +95,9 @@ def kafka_options(command: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(command)
     def gather(*args: Any, **values: Any) -> Any:
         security = _security(values)
-        plain = [field.name for field in dataclasses.fields(KafkaSettings) if field.name != "security"]
+        plain = [
+            field.name for field in dataclasses.fields(KafkaSettings) if field.name not in ("security", "edges_topic")
+        ]
         kafka = KafkaSettings(security=security, **{name: values.pop(name) for name in plain})
         return command(*args, kafka=kafka, **values)
 
@@ -107,7 +109,7 @@ def _security(values: dict[str, Any]) -> Security:
     ca, cert, key = values.pop("tls_ca"), values.pop("tls_cert"), values.pop("tls_key")
     mechanism, username = values.pop("sasl_mechanism"), values.pop("sasl_username")
     password_file, key_password_file = values.pop("sasl_password_file"), values.pop("tls_key_password_file")
-    password = _secret(password_file, "LCDSTREAM_SASL_PASSWORD")
+    password = read_secret(password_file, "LCDSTREAM_SASL_PASSWORD")
     if (key or key_password_file) and not cert:
         raise click.UsageError("a client key needs its certificate: add --tls-cert")
     if (username or password_file) and not mechanism:
@@ -122,7 +124,7 @@ def _security(values: dict[str, Any]) -> Security:
         tls_ca=ca,
         tls_cert=cert,
         tls_key=key,
-        tls_key_password=_secret(key_password_file, "LCDSTREAM_TLS_KEY_PASSWORD"),
+        tls_key_password=read_secret(key_password_file, "LCDSTREAM_TLS_KEY_PASSWORD"),
         sasl_mechanism=mechanism,
         sasl_username=username,
         sasl_password=password,
@@ -137,13 +139,13 @@ def _token(mechanism: str | None, values: dict[str, Any]) -> dict[str, Any]:
         if file or command or extensions:
             raise click.UsageError("a token or an extension needs --sasl-mechanism OAUTHBEARER")
         return {}
-    token = _secret(None, "LCDSTREAM_SASL_TOKEN")
+    token = read_secret(None, "LCDSTREAM_SASL_TOKEN")
     if (file and command) or not (file or command or token):
         raise click.UsageError("OAUTHBEARER needs one of --sasl-token-command, --sasl-token-file, LCDSTREAM_SASL_TOKEN")
     return {"sasl_token": token, "sasl_token_file": file, "sasl_token_command": command, "sasl_extensions": extensions}
 
 
-def _secret(path: Path | None, variable: str) -> str | None:
+def read_secret(path: Path | None, variable: str) -> str | None:
     if path:
         with path.open("rb") as file:
             secret = file.read(_MAX_SECRET_BYTES).rstrip(b"\r\n")

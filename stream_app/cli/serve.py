@@ -10,9 +10,12 @@ from stream_app.cli.engine_options import engine_options
 from stream_app.cli.http_options import http_options
 from stream_app.cli.kafka_options import kafka_options
 from stream_app.cli.options import DURATION, SIZE, log_options, option
+from stream_app.cli.source_options import source_options
+from stream_app.kafka.registry_settings import RegistrySettings
 from stream_app.kafka.settings import KafkaSettings
 from stream_app.reporting.logs import configure_logging
 from stream_app.web.options import HttpOptions
+from stream_app.wire.mapping import Mapping
 
 _HOUR_MS = 3_600_000
 _MAX_WORK_BUDGET = 100_000_000
@@ -32,6 +35,7 @@ if TYPE_CHECKING:
 @option("--idle", type=DURATION, default="5s", help="A partition that is silent for this long holds no window back.")
 @http_options
 @kafka_options
+@source_options
 @option("--group", help="The consumer group that shares out the watches.  [default: lcdstream-PREFIX]")
 @option("--session-timeout", type=DURATION, default="10s", help="The group gives up on a worker after this silence.")
 @option("--checkpoint-interval", type=DURATION, default="10s", help="The longest time between saves of the graph.")
@@ -55,6 +59,8 @@ def command(
     idle: int,
     http: HttpOptions,
     kafka: KafkaSettings,
+    mapping: Mapping,
+    registry: RegistrySettings | None,
     group: str | None,
     session_timeout: int,
     checkpoint_interval: int,
@@ -97,5 +103,7 @@ def command(
         max_record_size=max_record_size,
         max_skew=max_skew,
         skip_lost=skip_lost,
+        mapping=mapping,
+        registry=registry,
     )
     serve(options, http)

@@ -46,6 +46,8 @@ class KafkaSettings:
     partitions: int | None = None
     replication_factor: int | None = None
     security: Security = Security()
+    edges_topic: str | None = None
+    """Someone else's topic to read in place of our own edges. It is never created."""
 
     @property
     def servers(self) -> list[str]:
@@ -53,7 +55,7 @@ class KafkaSettings:
 
     @property
     def edges(self) -> str:
-        return f"{self.topic_prefix}.edges"
+        return self.edges_topic or f"{self.topic_prefix}.edges"
 
     @property
     def watches(self) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from aiokafka import errors
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 
-from stream_app.errors import BrokerError
+from stream_app.errors import BrokerError, InputError
 from stream_app.kafka.connection import answered, describe_error, retried
 from stream_app.kafka.metadata import Cluster, Topic, describe, topic_settings
 from stream_app.kafka.settings import DEFAULT_PARTITIONS, KafkaSettings
@@ -27,6 +27,7 @@ async def ensure_topics(
     needed = needed or kafka.topics
     cluster = await describe(admin, kafka)
     _check_rights(cluster, needed)
+    _check_edges_topic(kafka, cluster)
     if _missing(kafka, cluster):
         # A broker hears of a new topic a little after the controller does, and a dry run asks the controller.
         answers = await _request(admin, kafka, _new_topics(kafka, cluster), dry_run=True)
@@ -42,6 +43,12 @@ async def ensure_topics(
     if kafka.communities in needed:
         check_partition_counts(kafka, cluster.topics)  # Another process may have been creating them too.
     return {name: cluster.topics[name] for name in needed}
+
+
+async def require_edges_topic(admin: AIOKafkaAdminClient, kafka: KafkaSettings) -> None:
+    cluster = await describe(admin, kafka, [kafka.edges])
+    _check_rights(cluster, [kafka.edges])
+    _check_edges_topic(kafka, cluster)
 
 
 async def find_topic(admin: AIOKafkaAdminClient, kafka: KafkaSettings, name: str) -> Topic | None:
@@ -69,7 +76,7 @@ async def topic_warnings(admin: AIOKafkaAdminClient, kafka: KafkaSettings) -> li
     warnings = [
         f"{name} already has {topics[name].partitions} partitions; --partitions shapes only new topics"
         for name in (kafka.edges, kafka.watches)
-        if name in topics and kafka.partitions not in (None, topics[name].partitions)
+        if name in topics and name != kafka.edges_topic and kafka.partitions not in (None, topics[name].partitions)
     ]
     settings = await topic_settings(admin, kafka, topics)
     brokers = len({*cluster.brokers, *(broker for one in cluster.partitions.values() for broker in one.replicas)})
@@ -100,8 +107,14 @@ def _check_rights(cluster: Cluster, needed: Collection[str]) -> None:
         raise BrokerError(f"this user is not authorised to use {', '.join(denied)}; check the broker's ACLs")
 
 
+def _check_edges_topic(kafka: KafkaSettings, cluster: Cluster) -> None:
+    if kafka.edges_topic and kafka.edges_topic not in cluster.topics:
+        raise InputError(f"the topic {kafka.edges_topic} does not exist, and --edges-topic never creates one")
+
+
 def _missing(kafka: KafkaSettings, cluster: Cluster) -> list[str]:
-    return [name for name in kafka.topics if name not in cluster.topics and name not in cluster.forbidden]
+    ours = (name for name in kafka.topics if name != kafka.edges_topic)
+    return [name for name in ours if name not in cluster.topics and name not in cluster.forbidden]
 
 
 def _new_topics(kafka: KafkaSettings, cluster: Cluster) -> list[NewTopic]:

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from stream_app.engine.options import EngineOptions
+from stream_app.kafka.registry_settings import RegistrySettings
 from stream_app.kafka.settings import KafkaSettings
+from stream_app.wire.mapping import Mapping
 from stream_app.wire.units import format_duration
 
 
@@ -23,6 +25,17 @@ class WorkerOptions:
     max_skew: int
     """In milliseconds, as event times are."""
     skip_lost: bool
+    mapping: Mapping
+    registry: RegistrySettings | None
+
+    @property
+    def source(self) -> dict[str, str]:
+        """What a store remembers of where its events came from. A registry may move, so its address is no part."""
+        return {
+            "topic": self.kafka.edges,
+            **self.mapping.described(),
+            **({"--schema-registry": "set"} if self.registry else {}),
+        }
 
     @property
     def heartbeat(self) -> float:
@@ -42,4 +55,5 @@ class WorkerOptions:
             "--max-future": format_duration(self.running.max_future),
             "--max-skew": format_duration(self.max_skew),
             "--idle": format_duration(round(self.idle * 1000)),
+            "the edges' source": ", ".join(f"{name} {value}" for name, value in sorted(self.source.items())),
         }

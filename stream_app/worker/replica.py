@@ -18,9 +18,10 @@ from stream_app.kafka.watchlog import WatchLog, watch_partition
 from stream_app.reporting.logs import log
 from stream_app.reporting.metrics import Metrics
 from stream_app.store.store import Store
-from stream_app.wire.decoding import Decoded, decode_edges
+from stream_app.wire.decoding import Decoded
 from stream_app.wire.messages import Reject, WatchState
 from stream_app.wire.units import format_duration, format_instant
+from stream_app.worker.input.decoder import EdgeDecoder
 from stream_app.worker.input.reader import Columns, Delivery
 from stream_app.worker.input.silence import IdleStatus
 from stream_app.worker.input.skew import Stall, redate
@@ -42,7 +43,10 @@ class _Share:
 
 
 class Replica:
-    def __init__(self, options: WorkerOptions, store: Store, metrics: Metrics, partitions: int) -> None:
+    def __init__(
+        self, options: WorkerOptions, store: Store, metrics: Metrics, partitions: int, decoder: EdgeDecoder
+    ) -> None:
+        self.decoder = decoder
         self._options, self._store, self._metrics = options, store, metrics
         self.engine = store.load(options.running.threads)
         self.positions = {number: mark.offset for number, mark in self.engine.sequencer.bookmarks().items()}
@@ -155,7 +159,7 @@ class Replica:
     def decode(self, columns: Columns) -> Decoded:
         stamps = columns.stamps
         known = stamps if stamps.min() >= 0 else np.where(stamps < 0, int(time.time() * 1000), stamps)
-        return decode_edges(columns.values, stamps, known + self._options.running.max_future)
+        return self.decoder.decode(columns.values, stamps, known + self._options.running.max_future)
 
     @property
     def has_unsaved(self) -> bool:
@@ -196,6 +200,7 @@ class Replica:
             self.start_at(number, position)
             return
         decoded = self.decode(columns)
+        self.decoder.check.note(values, decoded)
         if len(decoded.events):
             self._check_times(number, decoded.events, stamps[decoded.positions])
         for at, error in decoded.refused:

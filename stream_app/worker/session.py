@@ -50,7 +50,7 @@ class Session:
         watchdog = Watchdog(self._parts, self._clients, self._pipeline)
         jobs: list[Coroutine[Any, Any, None]] = [
             self._drive(),
-            self._reader.run(self._check_topics),
+            self._reader.run(self._check_topics, self._replica.decoder.prepare),
             self._parts.publisher.run(self._parts.wake.set),
             watchdog.poll_cluster(),
             watchdog.poll_settings(),

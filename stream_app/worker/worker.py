@@ -13,7 +13,7 @@ from stream_app.kafka.access import probe
 from stream_app.kafka.connection import closing, start_admin
 from stream_app.kafka.memory import memory_of
 from stream_app.kafka.metadata import describe
-from stream_app.kafka.topics import ensure_topics, topic_warnings
+from stream_app.kafka.topics import ensure_topics, require_edges_topic, topic_warnings
 from stream_app.reporting.logs import log
 from stream_app.reporting.metrics import Metrics
 from stream_app.store.database import holds_store
@@ -25,6 +25,7 @@ from stream_app.worker.engine_thread import EngineThread
 from stream_app.worker.failures import may_pass
 from stream_app.worker.hosting.host import host
 from stream_app.worker.hosting.membership import Membership
+from stream_app.worker.input.decoder import EdgeDecoder
 from stream_app.worker.input.health import EdgeHealth
 from stream_app.worker.input.topology import Topology, check_stored
 from stream_app.worker.options import WorkerOptions
@@ -55,6 +56,7 @@ class Worker:
         self._metrics, self._status, self._thread = Metrics(), Status(), EngineThread()
         self._wake = asyncio.Event()
         self._membership = Membership(app, options, self._wake.set)
+        self._decoder = EdgeDecoder(options)
         self._graph: Graph | None = None
         self._outage_began: float | None = None
 
@@ -83,9 +85,13 @@ class Worker:
 
     async def _run(self) -> None:
         options, kafka = self._options, self._options.kafka
+        await self._decoder.check_registry()
         if not holds_store(options.state):
             await probe(kafka)  # A wrong address should leave no store behind.
-        with Store(options.state, options.running.settings, {"topic": kafka.edges}, options.running.memory) as store:
+            if kafka.edges_topic:
+                async with closing(await start_admin(kafka)) as admin:
+                    await require_edges_topic(admin, kafka)
+        with Store(options.state, options.running.settings, options.source, options.running.memory) as store:
             memory_of(kafka.bootstrap).restore(store.notes.get("cluster", {}))
             topology = await self._find_topics(store)
             async with serving(
@@ -94,7 +100,7 @@ class Worker:
                 defaults=options.running.defaults,
                 metrics=self._metrics,
                 graph=lambda: self._graph,
-                readiness=self._status.not_ready_reason,
+                readiness=lambda: self._decoder.waiting_reason or self._status.not_ready_reason(),
             ):
                 parts = await self._load(store, topology)
                 try:
@@ -116,7 +122,7 @@ class Worker:
 
     async def _load(self, store: Store, topology: Topology) -> Parts:
         options, metrics = self._options, self._metrics
-        replica = await self._thread.run(Replica, options, store, metrics, topology.watch_partitions)
+        replica = await self._thread.run(Replica, options, store, metrics, topology.watch_partitions, self._decoder)
         graph = self._graph = replica.engine.graph
         log.info("loaded %d nodes and %d edges from %s", graph.node_count, graph.edge_count, options.state)
         collect_seldom()

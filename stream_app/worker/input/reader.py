@@ -76,8 +76,13 @@ class Reader:
         """Say how many more of each partition's records have been applied or refused."""
         self._held.subtract(passed)
 
-    async def run(self, check_topics: Callable[[], Awaitable[int]]) -> None:
-        """`check_topics` fails if a topic was replaced, and gives the partition count of the edges."""
+    async def run(
+        self, check_topics: Callable[[], Awaitable[int]], prepare: Callable[[list[bytes | None]], Awaitable[None]]
+    ) -> None:
+        """`check_topics` fails if a topic was replaced, and gives the partition count of the edges.
+
+        `prepare` returns once these edge records can be decoded.
+        """
         while True:
             delivery = await self._read()
             added = [
@@ -88,6 +93,8 @@ class Reader:
                 self._positions |= dict.fromkeys(added, 0)
                 assign_at(self._consumer, self._positions)
                 delivery.edges.extend(columns_of(place.partition, [], 0) for place in added)
+            for columns in delivery.edges:
+                await prepare(columns.values)
             if delivery.edges or delivery.watch_positions:
                 await self._deliveries.put(delivery)
                 self._delivered()

@@ -1,0 +1,85 @@
+"""Warns, once for each sign, of a stream that seems to be misread."""
+
+import contextlib
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from lcdcore.compiled.arrays import Int64s
+from lcdcore.graph.events import DELETE_NODE
+from stream_app.errors import BadMessage
+from stream_app.reporting.logs import log
+from stream_app.wire.decoding import Decoded
+from stream_app.wire.misreading import FieldCheck, seconds_advice
+from stream_app.wire.records import RecordMapper
+from stream_app.wire.units import format_instant
+
+_FEWEST_RECORDS = 10
+_RECENT_RECORDS = 1000
+_END_OF_1970 = 365 * 86_400_000
+_FIRST_DAYS = 315_000_000  # Below this, a time would not be recent even as seconds.
+
+
+class StreamCheck:
+    def __init__(self, topic: str, mapper: RecordMapper, whole: Callable[[bytes | None], Any], is_own: bool) -> None:
+        """`whole` decodes one record with all its fields. `is_own` says that the topic and its format are ours."""
+        self._topic, self._mapper, self._whole, self._is_own = topic, mapper, whole, is_own
+        self._fields = FieldCheck(mapper)
+        self._signs: set[str] = set()
+        self._records = self._refused = 0
+        self._counts_from_zero = False
+        self.warnings: list[str] = []
+        """It is replaced and never changed, since the page reads it from another thread."""
+
+    def note(self, values: Sequence[bytes | None], decoded: Decoded) -> None:
+        self._note_rejects(values, decoded)
+        if not len(decoded.events):
+            return
+        if "unit" not in self._signs and self._mapper.mapping.time_unit is None:
+            self._note_times(decoded.events.ts[decoded.events.op <= DELETE_NODE])
+        sample = []
+        for position in self._fields.sampled(decoded.positions):
+            with contextlib.suppress(BadMessage):
+                sample.append(self._whole(values[position]))
+        for sign, _, message in self._fields.advice(sample):
+            if sign != "zone":
+                self._warn(sign, message)
+        if self._fields.rows >= 2 * _FEWEST_RECORDS:
+            self._warn("absent", self._fields.absent())
+
+    def _note_times(self, times: Int64s) -> None:
+        if not len(times) or times.min() >= _END_OF_1970:
+            return
+        # A file whose clock starts at 0, once produced to our own topic, passes through all of 1970.
+        self._counts_from_zero |= bool(times.min() < _FIRST_DAYS)
+        message = None if self._counts_from_zero else seconds_advice(times)
+        if not (message or self._is_own) and 0 <= (middle := int(np.median(times))) < _END_OF_1970:
+            message = (
+                f"times such as {middle} are read as milliseconds, which gives {format_instant(middle)} UTC; "
+                "pass --time-unit to change or confirm that"
+            )
+        self._warn("unit", message)
+
+    def _note_rejects(self, values: Sequence[bytes | None], decoded: Decoded) -> None:
+        self._records += len(values)
+        self._refused += len(decoded.refused)
+        most = self._refused >= _FEWEST_RECORDS and 2 * self._refused > self._records
+        if most and decoded.refused and "rejects" not in self._signs:
+            position, error = decoded.refused[len(decoded.refused) // 2]
+            try:  # Unlike the decoder of our own format, the mapper names the flag that would read a record.
+                self._mapper.events(self._whole(values[position]))
+            except BadMessage as fuller:
+                error = fuller
+            self._warn(
+                "rejects", f"{self._refused:,} of {self._records:,} recent records were rejected: {error.reason}"
+            )
+        if self._records >= _RECENT_RECORDS:
+            self._records = self._refused = 0
+
+    def _warn(self, sign: str, message: str | None) -> None:
+        if message and sign not in self._signs:
+            self._signs.add(sign)
+            text = f"{self._topic} may be misread: {message[:1000].encode(errors='replace').decode()}"
+            self.warnings = [*self.warnings, text]
+            log.warning("%s", text)
