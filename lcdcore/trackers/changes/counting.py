@@ -26,6 +26,7 @@ ENTRY = np.dtype(
         ("edges_in", np.int32),  # Its edges into the set that was last counted.
         ("edges", np.int32),
         ("flags", np.int32),
+        ("rank", np.int32),  # Its place in the detection, which for most detectors is the order of growth.
         *((name, np.int32) for name in ("last_inside", "last_degree", "former_edges_in")),
         # `edges_in`, `edges` and its edges to the seeds, as effective counts: see `effective_edges`.
         *((name, np.float32) for name in ("inside", "degree", "to_seeds")),

@@ -14,6 +14,7 @@ from lcdcore.trackers.changes.counting import FOUND, NEXT, Counts, edge_sums, ef
 from lcdcore.trackers.changes.evidence import (
     CORE,
     JOINING,
+    LEAST_DISPERSION,
     LEAVING,
     background_growth,
     collapse_evidence,
@@ -106,8 +107,8 @@ def _drop_stranded(g: Adjacency, c: Counts) -> None:
 
 
 @kernel
-def _leave_out_fringe(g: Adjacency, c: Counts) -> None:
-    """Strike from the detection those newcomers that are neither neighbours of a seed nor ordinary members of it."""
+def _leave_out_fringe(g: Adjacency, c: Counts, first: int) -> None:
+    """Strike from the detection each newcomer with no edge to a seed, unless it is ordinary among the `first`."""
     found, inside, degree = as_int64(FOUND), 0.0, 0.0
     for index in range(c.sizes[0].tracked):
         entry = c.entries[index]
@@ -117,7 +118,7 @@ def _leave_out_fringe(g: Adjacency, c: Counts) -> None:
     for index in range(c.sizes[0].tracked):
         entry = c.entries[index]
         is_stranger = entry.flags & (CORE | SEED) == JOINING and entry.to_seeds == 0
-        if is_stranger and entry.former_inside * degree < ORDINARY * inside * entry.degree:
+        if is_stranger and (entry.rank >= first or entry.former_inside * degree < ORDINARY * inside * entry.degree):
             entry.flags &= ~FOUND
 
 
@@ -128,8 +129,7 @@ def decide(g: Adjacency, c: Counts, summary: Records, rules: Rules, known: int, 
     summary.noise = max(summary.noise, background_growth(g, c))
     deviance = node_evidence(c, summary)
     members, seeds = totals(c, as_int64(MEMBER), as_int64(MEMBER)), totals(c, as_int64(SEED), as_int64(SEED))
-    found, last_found = totals(c, as_int64(FOUND), as_int64(FOUND)).nodes, as_int64(summary.found)
-    summary.found = found
+    found = totals(c, as_int64(FOUND), as_int64(FOUND)).nodes
     if found == 0 or (seeds.degree == 0 and not follows):
         evidence, abrupt = silence_evidence(c, summary)
         summary.absence += change
@@ -145,13 +145,11 @@ def decide(g: Adjacency, c: Counts, summary: Records, rules: Rules, known: int, 
         take(c, everyone, everyone)
         return WHOLE, collapse
     moved, adrift = seed_evidence(c, summary)
-    # Halfway through a move a detector may go up a level, so a far larger result must be seen twice or be very clear.
-    confirmed = (
-        follows or found <= 2 * members.nodes or abs(found - last_found) * 4 < found or moved >= 2 * rules.threshold
-    )
-    if moved >= rules.threshold and confirmed and 2 * totals(c, as_int64(CORE), as_int64(CORE)).nodes < members.nodes:
+    if moved >= rules.threshold and 2 * totals(c, as_int64(CORE), as_int64(CORE)).nodes < members.nodes:
         if not follows:
-            _leave_out_fringe(g, c)
+            # Where edges are noisy, a far larger result may be the detector's choice of level, so its start is taken.
+            is_doubtful = 2 * found > 3 * members.nodes and share_dispersion(summary) > LEAST_DISPERSION
+            _leave_out_fringe(g, c, members.nodes if is_doubtful else found)
         take(c, everyone, everyone)
         return MOVED, moved
     stray = totals(c, as_int64(CORE), as_int64(JOINING)).to_seeds / max(seeds.degree, 1.0)

@@ -151,11 +151,13 @@ def seed_evidence(c: Counts, summary: Records) -> tuple[float, float]:
     the share that usually does, which keeps a stream whose contacts are new by nature from raising alerts.
     """
     seeds, joining = totals(c, as_int64(SEED), as_int64(SEED)), totals(c, as_int64(CORE), as_int64(JOINING))
-    outside = max(seeds.past_degree - seeds.past_inside, 0.0)
-    usual = min(max(summary.stray * seeds.past_degree, joining.past_to_seeds), outside)
-    gain = share_ratio(joining.to_seeds, seeds.degree, usual, seeds.past_degree)
-    loss = -share_ratio(seeds.inside, seeds.degree - joining.to_seeds, seeds.past_inside, seeds.past_degree - usual)
-    fewer = seeds.inside * seeds.past_degree < seeds.past_inside * seeds.degree
+    # A running mean over several lifetimes of an edge is worth more than one sample.
+    worth = 1 + min(summary.age, 1.0)
+    past_inside, past_degree = worth * seeds.past_inside, worth * seeds.past_degree
+    usual = min(max(summary.stray * past_degree, worth * joining.past_to_seeds), max(past_degree - past_inside, 0.0))
+    gain = share_ratio(joining.to_seeds, seeds.degree, usual, past_degree)
+    loss = -share_ratio(seeds.inside, seeds.degree - joining.to_seeds, past_inside, past_degree - usual)
+    fewer = seeds.inside * past_degree < past_inside * seeds.degree
     moved = gain + max(loss, 0.0) if gain > 0 and fewer and 2 * joining.to_seeds >= seeds.inside else 0.0
     adrift = -share_ratio(seeds.inside + joining.to_seeds, seeds.degree, seeds.past_inside, seeds.past_degree)
     return moved / share_dispersion(summary), adrift / share_dispersion(summary)

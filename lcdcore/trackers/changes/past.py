@@ -30,7 +30,6 @@ SUMMARY = np.dtype(
         ("absence", "<f4"),  # Turnover since the seeds last had an edge.
         ("floor_edges", "<i4"),  # `floor`, at the last search and without weights.
         ("members", "<i4"),
-        ("found", "<i4"),  # The size of the last detection.
         ("sketch_shift", "u1"),  # The sketch holds one edge in two to this power.
         ("cursor", "u1"),  # The slot of `sample` to draw next.
         ("stage", "u1"),

@@ -164,8 +164,9 @@ def _score(g: Adjacency, c: Counts, verdict: Records) -> None:
 @kernel
 def _enter_all(g: Adjacency, c: Counts, summary: Records, found: Int32s) -> None:
     """Track the detection too, and count everyone against the members."""
-    for node in found:
-        c.entries[enter(g, c, node)].flags |= FOUND
+    for rank in range(len(found)):
+        entry = c.entries[enter(g, c, found[rank])]
+        entry.flags, entry.rank = entry.flags | FOUND, rank
     c.sizes[0].tracked = c.sizes[0].entries
     count_edges(g, c, as_int64(MEMBER), as_int64(summary.sketch_shift))
     weigh_edges(g, c, as_int64(MEMBER))
