@@ -19,6 +19,12 @@ def _values(_ctx: click.Context, _param: click.Parameter, values: tuple[str, ...
     return values
 
 
+def _marks(_ctx: click.Context, _param: click.Parameter, marks: str | None) -> str | None:
+    if marks is not None and (not marks or any(mark.isalnum() or mark == '"' for mark in marks)):
+        raise click.BadParameter("it takes punctuation or a space, such as ';,'")
+    return marks
+
+
 mapping_flags = combined(
     option(
         "--field",
@@ -33,7 +39,10 @@ mapping_flags = combined(
         multiple=True,
         callback=_values,
         metavar="VALUE",
-        help="A value of the op field that means a delete. May repeat.",
+        help="A value of the op field that means a delete; * is any that is set. May repeat.",
+    ),
+    option(
+        "--split", callback=_marks, metavar="MARKS", help="dst is a list in text, parted by any of these, such as ';,'."
     ),
     option("--envelope", type=click.Choice(ENVELOPES), help="What wraps each record."),
 )

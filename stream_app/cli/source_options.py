@@ -3,7 +3,7 @@
 import functools
 import re
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -40,7 +40,7 @@ def source_options(command: Callable[..., None]) -> Callable[..., None]:
     @_flags
     @functools.wraps(command)
     def gather(kafka: KafkaSettings, edges_topic: str | None, schema_registry: str | None, **given: Any) -> None:
-        mapping = Mapping(**{name: given.pop(name) for name in ("fields", "delete_on", "envelope", "time_unit")})
+        mapping = Mapping(**{field.name: given.pop(field.name) for field in fields(Mapping)})
         files = {
             name: given.pop(f"schema_registry_{name.replace('-', '_')}") for name in ("auth-file", "ca", "cert", "key")
         }

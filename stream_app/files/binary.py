@@ -19,6 +19,7 @@ from stream_app.files.options import FileOptions
 from stream_app.files.table.sample import TITLE_ROWS, is_header
 from stream_app.files.table.vocabulary import columns_for
 from stream_app.files.text.lines import Block
+from stream_app.wire.values import PER_SECOND
 
 _MAGIC = {
     b"PAR1\x15": "Parquet",
@@ -66,7 +67,9 @@ def arrow_blocks(file: IO[bytes], kind: str, notices: FileNotices, options: File
         for batch in _arrow_batches(file, kind):
             for start in range(0, len(batch), _BATCH_ROWS):
                 table = _flat(arrow.Table.from_batches([batch.slice(start, _BATCH_ROWS)]), options, notices)
-                table = arrow.table([_as_text(column) for column in table.columns], table.column_names)
+                table = arrow.table(
+                    [_as_text(column, _longest(options)) for column in table.columns], table.column_names
+                )
                 out = io.BytesIO()
                 pyarrow.csv.write_csv(table, out, pyarrow.csv.WriteOptions(include_header=line == 0))
                 if data := out.getvalue():
@@ -88,14 +91,14 @@ def _arrow_batches(file: IO[bytes], kind: str) -> Iterator[Any]:
 
 def _flat(table: Any, options: FileOptions, notices: FileNotices) -> Any:
     """Give each field of a struct a column, named as its path is, and each item of a list in `dst` a row."""
-    from pyarrow import compute, types
+    from pyarrow import FixedSizeListType, LargeListType, ListType, compute, types
 
     dst = ".".join(options.mapping.path("dst") or ()) + "."
     while True:
         names = table.column_names
         named = [at for at, name in enumerate(names) if dst.startswith(name + ".")] or columns_for("dst", names)
         kinds = table.schema.types
-        lists = [at for at in named if types.is_list(kinds[at]) or types.is_large_list(kinds[at])]
+        lists = [at for at in named if isinstance(kinds[at], ListType | LargeListType | FixedSizeListType)]
         if any(map(types.is_struct, kinds)):
             table = table.flatten()
         elif lists:
@@ -107,13 +110,22 @@ def _flat(table: Any, options: FileOptions, notices: FileNotices) -> Any:
             return table
 
 
-def _as_text(column: Any) -> Any:
+def _longest(options: FileOptions) -> int:
+    """A list must not be cut. One that is too long for a line is refused with that line."""
+    return 2**30 if options.split else _LONGEST_CELL
+
+
+def _as_text(column: Any, longest: int) -> Any:
     import pyarrow as arrow
     from pyarrow import compute, types
 
     kind = column.type
     if types.is_dictionary(kind):
-        return _as_text(column.cast(kind.value_type))
+        chunks = [_as_text(chunk.dictionary, longest).take(chunk.indices) for chunk in column.chunks]
+        return arrow.chunked_array(chunks, arrow.string())
+    if types.is_duration(kind):
+        seconds = compute.divide(column.cast(arrow.int64()).cast(arrow.float64(), safe=False), PER_SECOND[kind.unit])
+        return seconds.cast(arrow.string())
     if types.is_nested(kind) or types.is_null(kind):
         return arrow.nulls(len(column), arrow.string())
     if types.is_timestamp(kind):
@@ -131,7 +143,7 @@ def _as_text(column: Any) -> Any:
         text = arrow.array([None if value is None else str(value) for value in values], arrow.string())
     if types.is_integer(kind):
         return text
-    return compute.replace_substring_regex(compute.utf8_slice_codeunits(text, 0, _LONGEST_CELL), r"[\x00\r\n]", " ")
+    return compute.replace_substring_regex(compute.utf8_slice_codeunits(text, 0, longest), r"[\x00\r\n]", " ")
 
 
 def excel_blocks(file: IO[bytes], notices: FileNotices, options: FileOptions) -> Iterator[Block]:
@@ -146,7 +158,9 @@ def excel_blocks(file: IO[bytes], notices: FileNotices, options: FileOptions) ->
             width = max(width, *map(len, batch))
             out = io.StringIO()
             writer = csv.writer(out, lineterminator="\n")
-            writer.writerows([*map(_cell_text, row), *[""] * (width - len(row))] for row in batch)
+            writer.writerows(
+                [*(_cell_text(cell, _longest(options)) for cell in row), *[""] * (width - len(row))] for row in batch
+            )
             yield Block(line, out.getvalue().encode(errors="replace"))
             line += len(batch)
 
@@ -177,9 +191,11 @@ def _has_header(sheet: Any) -> bool:
     return any(is_header(list(map(_cell_text, row))) for row in rows)
 
 
-def _cell_text(value: Any) -> str:
+def _cell_text(value: Any, longest: int = _LONGEST_CELL) -> str:
+    if isinstance(value, datetime) and value.time() == time():  # A date, whose time of day may be in the next column.
+        return value.date().isoformat()
     if isinstance(value, datetime | time):
         return value.isoformat()
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         return str(int(value))
-    return "" if value is None else " ".join(str(value)[:_LONGEST_CELL].replace("\0", " ").splitlines())
+    return "" if value is None else " ".join(str(value)[:longest].replace("\0", " ").splitlines())

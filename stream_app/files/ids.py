@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from lcdcore.graph.events import EventBatch
 from lcdcore.graph.names import Names, pack_strings
 from stream_app.files.notices import FileNotices, quoted
+from stream_app.wire.doubts import ids_advice
 
 KEEP = "--verbatim-ids takes ids as they are written"
 
@@ -105,6 +106,10 @@ def _whole(cell: str, notices: FileNotices) -> str:
 
 def note_doubtful_ids(events: EventBatch, notices: FileNotices) -> None:
     """Say so where ids are kept as they are, and yet may not be the nodes that they seem."""
+    if not notices.has_seen_ids and len(events):
+        notices.has_seen_ids = True
+        if message := ids_advice(events):
+            notices.note("ids", f"{message}; {KEEP}")
     for names in (events.src, events.dst):
         text = names.used_text()
         if not len(text):

@@ -6,6 +6,7 @@ from typing import Any
 
 from stream_app.errors import BadMessage
 from stream_app.files.notices import FileNotices
+from stream_app.files.table.vocabulary import columns_for
 from stream_app.wire.mapping import UNIT_NAMES, Mapping, likely_unit, spelled
 from stream_app.wire.misreading import key_of, names_time
 from stream_app.wire.records import RecordMapper, envelope_of, leaves
@@ -23,10 +24,11 @@ def inferred_mapping(mapping: Mapping, sample: list[Any], notices: FileNotices) 
             mapping = replace(mapping, envelope=envelope)
     if sample and all(isinstance(record, list) and len(record) == 2 for record in sample):
         return replace(mapping, fields=tuple(({"src": "0", "dst": "1"} | given).items()))
+    rows = [row for row in map(RecordMapper(mapping).row_of, sample) if isinstance(row, dict)]
+    if not {"src", "dst"} & {*given, *(name for row in rows for name in row)}:
+        mapping = _with_ends(mapping, rows, notices)
     if mapping.envelope == "debezium":
         return mapping
-    mapper = RecordMapper(mapping)
-    rows = [row for row in map(mapper.row_of, sample) if isinstance(row, dict)]
     if not ("op" in given or mapping.delete_on or any("op" in row for row in rows)):
         # What Debezium leaves of a change when it is set to unwrap it.
         for name, value in (("__deleted", "true"), ("__op", "d")):
@@ -37,6 +39,16 @@ def inferred_mapping(mapping: Mapping, sample: list[Any], notices: FileNotices) 
     if "time" not in given and not any("ts" in row for row in rows):
         return _with_time(mapping, rows, notices)
     return mapping
+
+
+def _with_ends(mapping: Mapping, rows: list[dict[str, Any]], notices: FileNotices) -> Mapping:
+    """Take fields that have the names which a table's ends would have, such as `from` and `to`."""
+    names = list(dict.fromkeys(name for row in rows for name, value in row.items() if not isinstance(value, dict)))
+    ends = [(role, spelled((names[at],))) for role in ("src", "dst") for at in columns_for(role, names)]
+    if [role for role, _ in ends] != ["src", "dst"]:
+        return mapping
+    notices.note("ends", f"the records are read as with {' '.join(f'--field {role}={name}' for role, name in ends)}")
+    return replace(mapping, fields=(*ends, *mapping.fields))
 
 
 def _with_time(mapping: Mapping, rows: list[dict[str, Any]], notices: FileNotices) -> Mapping:

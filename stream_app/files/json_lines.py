@@ -16,9 +16,10 @@ from stream_app.files.notices import FileNotices
 from stream_app.files.options import FileOptions
 from stream_app.files.text.lines import Block, numbered_lines
 from stream_app.wire.decoding import NO_TIME, Decoded, decode_json, in_time
+from stream_app.wire.doubts import seconds_advice, stray_advice, unit_advice
 from stream_app.wire.mapped import MappedDecoder
 from stream_app.wire.mapping import UNIT_NAMES
-from stream_app.wire.misreading import FieldCheck, seconds_advice
+from stream_app.wire.misreading import FieldCheck
 from stream_app.wire.units import format_instant
 
 Run = tuple[Sequence[int], Sequence[Any]]
@@ -63,7 +64,10 @@ def read_log(
         notices.note("time", "no event has a time, so all fall in one window, at time 0; see --field time=PATH")
     if static:
         notices.refuse_if_mostly_bad(records - notices.bad_lines, 0.5)
-    notices.finish(count, "events", "; each record needs src and dst, or --field to say where they are")
+    advice = "; each record needs src and dst, or --field to say where they are"
+    if records == 1:
+        advice += ". If the edges are a list inside this one record, pipe in that list, as from `jq .edges`"
+    notices.finish(count, "events", advice)
 
 
 class _Log:
@@ -78,17 +82,16 @@ class _Log:
 
     def events(self, run: Run, latest: int) -> EventBatch:
         numbers, records = run
-        events, positions, refused = self._decoded(records, latest)
+        events, positions, refused = decoded = self._decoded(records, latest)
         for position, error in refused:
             self._notices.bad_line(numbers[position], error.reason)
+        self._check_fields(run, decoded)
         if not len(events):
             return events
-        self._check_fields(run, positions)
         if not self._options.verbatim_ids:
             note_doubtful_ids(events, self._notices)
-        is_first = self.clock == NO_TIME and not (self._options.time_unit or self._static)
-        if is_first and (message := seconds_advice(events.ts)):
-            self._notices.note("unit", message)
+        if not self._static:
+            self._check_times(events.ts[events.op <= DELETE_NODE])
         clocks = np.maximum.accumulate(events.ts).clip(min=self.clock)
         np.copyto(events.ts, np.where(clocks == NO_TIME, 0, clocks), where=events.ts == NO_TIME)
         if not self._static:
@@ -103,9 +106,18 @@ class _Log:
         decoded = self._decoder.from_json(records) if is_text else self._decoder.from_objects(records)
         return in_time(decoded, len(records), None, latest, self._decoder.mapper.labels["time"])
 
-    def _check_fields(self, run: Run, positions: Int64s) -> None:
+    def _check_times(self, times: Int64s) -> None:
+        is_first = self.clock == NO_TIME and not self._options.time_unit
+        if is_first and (
+            message := seconds_advice(times) or unit_advice(times, not self._options.mapping.given("time"))
+        ):
+            self._notices.note("unit", message)
+        if message := stray_advice(times):
+            self._notices.note("stray", message)
+
+    def _check_fields(self, run: Run, decoded: Decoded) -> None:
         records = run[1]
-        sample = _sample(run, self.check.sampled(positions))
+        sample = _sample(run, self.check.sampled(len(records), decoded))
         for topic, at, message in self.check.advice(record for _, record in sample):
             self._notices.note(topic, message, sample[at][0])
         unsearched = (

@@ -19,6 +19,7 @@ class FileNotices:
         self.bad_lines = 0
         self.unit = "line"
         """What the numbers in messages count: lines, or else records, rows or edges."""
+        self.has_seen_ids = False
         self._strict = strict
         self._topics: set[str] = set()
 

@@ -1,5 +1,6 @@
 """What a user can say about a file. Whatever is left as None is worked out from the file, or asked for."""
 
+import dataclasses
 from dataclasses import dataclass
 from typing import Literal
 
@@ -23,13 +24,14 @@ class FileOptions:
     fields: tuple[tuple[str, str], ...] = ()
     delete_on: tuple[str, ...] = ()
     envelope: str | None = None
+    split: str | None = None
     sheet: str | None = None
     adjacency: bool = False
     verbatim_ids: bool = False
 
     @property
     def mapping(self) -> Mapping:
-        return Mapping(fields=self.fields, delete_on=self.delete_on, envelope=self.envelope, time_unit=self.time_unit)
+        return Mapping(**{field.name: getattr(self, field.name) for field in dataclasses.fields(Mapping)})
 
 
 def parse_columns(text: str) -> tuple[str, ...]:

@@ -23,6 +23,7 @@ from stream_app.wire.mapping import Mapping, Path
 from stream_app.wire.nesting import depths
 from stream_app.wire.records import MAX_LIST, RecordMapper
 from stream_app.wire.scanner import NO_TIME
+from stream_app.wire.values import split_list
 
 _NO_SCHEMA = msgspec.Raw(b"null")
 
@@ -130,6 +131,8 @@ class MappedDecoder:
             ok &= ~deleted | np.array([source not in (0, "0") for source in sources])
         weight[op != INSERT] = 1.0
         owners = np.arange(len(rows))
+        if marks := self.mapper.mapping.split:
+            targets = [split_list(target, marks) if type(target) is str else target for target in targets]
         if list in (kinds := set(map(type, targets))):
             targets, owners = _spread(targets, ok)
             kinds = set(map(type, targets))

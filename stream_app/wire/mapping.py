@@ -14,6 +14,9 @@ UNIT_NAMES = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": 
 UNUSED = "-"
 """In place of a path: the records do not have this role, whatever their fields are called."""
 
+ANY_VALUE = "*"
+"""For `--delete-on`: whatever is not null, empty or false, as in a column `deleted_at`."""
+
 Path: TypeAlias = tuple[str, ...]
 
 _OWN_FIELDS = {"src": "src", "dst": "dst", "time": "ts", "weight": "weight", "op": "op"}
@@ -28,6 +31,8 @@ class Mapping:
     delete_on: tuple[str, ...] = ()
     envelope: str | None = None
     time_unit: str | None = None
+    split: str | None = None
+    """The marks between the items of a list that `dst` holds as text."""
 
     def __post_init__(self) -> None:
         if self.delete_on and self.given("op") == UNUSED:
@@ -46,7 +51,11 @@ class Mapping:
         if text == UNUSED or (text is None and role == "op" and self.envelope == "debezium" and not self.delete_on):
             return None
         path = parse_path(text or _OWN_FIELDS[role])
-        return path[1:] if self.envelope == "debezium" and len(path) > 1 and path[0] == "after" else path
+        if self.envelope == "debezium":
+            for lead in (("after",), ("payload", "after")):
+                if path[: len(lead)] == lead and path != lead:
+                    return path[len(lead) :]
+        return path
 
     def described(self) -> dict[str, str]:
         """The flags that shape the events, in one spelling. Our own format has none."""
@@ -55,6 +64,8 @@ class Mapping:
             flags["--delete-on"] = ", ".join(sorted({value.strip().casefold() for value in self.delete_on}))
         if self.envelope:
             flags["--envelope"] = self.envelope
+        if self.split:
+            flags["--split"] = "".join(sorted(set(self.split)))
         if self.time_unit not in (None, "ms"):
             flags["--time-unit"] = str(self.time_unit)
         return flags

@@ -6,33 +6,34 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import msgspec
-import numpy as np
 
-from lcdcore.compiled.arrays import Int64s
 from lcdcore.graph.events import INSERT
 from stream_app.errors import BadMessage
-from stream_app.wire.mapping import UNUSED, likely_unit, spelled
+from stream_app.wire.decoding import Decoded
+from stream_app.wire.mapping import ANY_VALUE, UNUSED, spelled
 from stream_app.wire.records import MISSING, RecordMapper, find, leaves
-from stream_app.wire.scanner import NO_TIME
-from stream_app.wire.units import format_instant
-from stream_app.wire.values import op_text, shown, to_op
+from stream_app.wire.values import NOTHING, op_text, shown, to_op
 
 _DELETE_FLAG = re.compile(r"(is|was|cdc|fivetran)?(delete|deleted|removed)(flag)?|tombstone")
 _DELETE_TIME = re.compile(r"(abcdc|sdc)?(deleted|removed|unfollowed|ended)(at|on|date|time)")
-_ACTIVE_FLAG = re.compile(r"(is)?active")
+_ACTIVE_FLAG = re.compile(r"(is)?(active|following|friend|subscribed|connected|linked)")
 _OP_FIELD = re.compile(
-    r"(cdc|change|event|row|record)?(op|operation|action|type|kind|event|change|verb|status|state)(type)?"
+    r"(cdc|change|event|row|record)?(op|operation|action|type|kind|event|change|verb|status|state)(type|name|kind)?"
 )
 _DELETE_WORD = re.compile(
     r"(.*[\W_])?(del|delet(e|ed|ion)|remov(e|ed|al)|destroy(ed)?|drop(ped)?|revoked?|cancell?(ed)?|leave|left|ended"
     r"|disconnect(ed)?|un(follow|friend|subscribe|link|like|match|trust|star|watch|join|pair)(e?d)?)([\W_].*)?"
 )
+_PLAIN_DELETE = re.compile(r"un\w+|(delete|remove)\w*|\S+[\W_](un(follow|friend|subscribe)\w*|deleted|removed)")
 _TIME_FIELD = re.compile(
     r"(event|created?|creation|sent|start|occurred|source)?(time|timestamp|ts|date|datetime|epoch)(s|ms|us|ns|utc)?"
     r"|(created|sent|occurred|seen|paid)?at|created|sent|t|when"
 )
-_NO_TIME_WORDS = ("", "0", "false", "null", "none", "na", "nat", "\\n")
 _SCALAR = rb'"\s*:\s*("[^"\\]{0,60}"|[\w.+-]{1,30})'
+_BLIND_UPDATE = (
+    "an update has no former ends in `before`, so if it changes one, the old edge stays; unless the ends are the "
+    "primary key, the database must log whole rows, as PostgreSQL does with REPLICA IDENTITY FULL"
+)
 _MOST_SUSPECTS = 4
 _FIRST_SAMPLE, _LATER_SAMPLE = 1000, 8
 
@@ -52,13 +53,16 @@ def may_mark_deletes(name: str) -> bool:
 
 
 def delete_advice(name: str, value: Any, path: str | None = None) -> str | None:
-    """Say so if a field that is not used, with this value, seems to mark a delete."""
+    """Say so if a field that is not used, with this value, seems to mark a delete. A table's column has no `path`."""
     if isinstance(value, dict | list):
         return None
-    key, text, path = key_of(name), op_text(value)[:60], path or name
+    key, text, in_table, path = key_of(name), op_text(value)[:60], path is None, path or name
     lead = f"`{path}` is {shown(value)}, which looks like a delete, but it is not used, so such events are inserts"
     if _DELETE_TIME.fullmatch(key):
-        return f"{lead}; give each delete an event of its own" if text not in _NO_TIME_WORDS else None
+        remedy = (
+            "give each delete an event of its own" if in_table else f"pass --field op={path} --delete-on '{ANY_VALUE}'"
+        )
+        return None if text in NOTHING else f"{lead}; {remedy}"
     if _DELETE_FLAG.fullmatch(key):
         marks = text in ("true", "t", "yes", "y", "1")
     elif _ACTIVE_FLAG.fullmatch(key):
@@ -66,7 +70,7 @@ def delete_advice(name: str, value: Any, path: str | None = None) -> str | None:
     elif _OP_FIELD.fullmatch(key):
         marks = _means_delete(value)
     else:
-        marks = text.isalpha() and text.startswith(("un", "delete", "remove")) and _means_delete(value)
+        marks = bool(_PLAIN_DELETE.fullmatch(_words(value))) and _means_delete(value)
     return f"{lead}; pass --field op={path} --delete-on {text}" if marks else None
 
 
@@ -79,21 +83,11 @@ def unlisted_delete_advice(path: str, value: Any) -> str | None:
 
 
 def _means_delete(value: Any) -> bool:
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", str(value)[:60]).strip().lower()
-    return words in ("d", "-") or bool(_DELETE_WORD.fullmatch(words))
+    return _words(value) in ("d", "-", "-d") or bool(_DELETE_WORD.fullmatch(_words(value)))
 
 
-def seconds_advice(times: Int64s) -> str | None:
-    """Say so if times that were read as milliseconds would all be recent as seconds."""
-    times = times[times != NO_TIME]
-    if len(times) and np.count_nonzero((times >= 3.15e8) & (times < 4.11e9)) > 0.9 * len(times):
-        middle = int(np.median(times))
-        if likely_unit(int(times[0])) == "s":
-            return (
-                f"times such as {middle} fall in 1970, since they are read as milliseconds. They look like seconds "
-                f"({format_instant(middle * 1000)} UTC); if so, pass --time-unit s"
-            )
-    return None
+def _words(value: Any) -> str:
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", "_", str(value)[:60]).strip().lower()
 
 
 class FieldCheck:
@@ -109,19 +103,24 @@ class FieldCheck:
         self._suspects: dict[str, str] = {}
         self.rows = 0
 
-    def sampled(self, positions: Int64s) -> list[int]:
-        """Choose the records to look at: all of the first ones, and then a few of each run."""
-        first = positions[: max(_FIRST_SAMPLE - self.rows, 0)]
-        spread = positions[:: max(len(positions) // _LATER_SAMPLE, 1)]
-        return sorted({*first.tolist(), *spread.tolist()})
+    def sampled(self, count: int, decoded: Decoded) -> list[int]:
+        """Choose among `count` records: all of the first ones, and then a few of each run.
+
+        One that gave no event is as likely as any: an update that only sets `deleted_at` is such a record.
+        """
+        first = range(count)[: max(_FIRST_SAMPLE - self.rows, 0)]
+        spread = range(0, count, max(count // _LATER_SAMPLE, 1))
+        return sorted({*first, *spread} - {position for position, _ in decoded.refused})
 
     def advice(self, records: Iterable[Any]) -> Iterator[tuple[str, int, str]]:
-        """Yield a topic, the place of the record that shows it, and a message. Take only records that gave events."""
+        """Yield a topic, the place of the record that shows it, and a message. Take no refused records."""
         mapper = self._mapper
         for at, record in enumerate(records):
             row = mapper.row_of(record)
             if isinstance(row, dict):
                 self.rows += 1
+                if mapper.is_blind_update(record):
+                    yield "before", at, _BLIND_UPDATE
                 self._unseen = {role for role in self._unseen if find(row, mapper.paths[role]) is MISSING}
                 for topic, message in self._about(row):
                     yield topic, at, message

@@ -1,5 +1,6 @@
 """The events in one foreign record. This is the authority on what a mapping means; `mapped.py` only hastens it."""
 
+import contextlib
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -9,12 +10,13 @@ from stream_app.wire.connect import logical_field, logical_value
 from stream_app.wire.decoding import decode_json
 from stream_app.wire.mapping import ROLES, Mapping, Path, spelled
 from stream_app.wire.scanner import NO_TIME
-from stream_app.wire.values import op_text, shown, to_name, to_op, to_time, to_weight
+from stream_app.wire.values import op_text, shown, split_list, to_name, to_op, to_time, to_weight
 
 MAX_LIST = 1000
 MISSING: Any = object()
 
 _SHOWN_FIELDS = 30
+_AVRO_BRANCHES = ("string", "long", "int", "double", "float", "boolean", "array")
 _CHANGE_TIMES = ("ts_ms", "ts_us", "ts_ns")
 
 
@@ -29,6 +31,9 @@ class _Row(NamedTuple):
 def find(record: Any, path: Path) -> Any:
     """Return the value at a path, or `MISSING`. A name that is applied to a list is applied to each item."""
     for at, step in enumerate(path):
+        if isinstance(record, str) and record.startswith("{"):  # JSON as text, as in an outbox or a jsonb column.
+            with contextlib.suppress(BadMessage):
+                record = decode_json(record.encode(errors="replace"), object)
         if isinstance(record, dict):
             if step not in record:  # A flattened record has `payer.id` as one name.
                 return record.get(".".join(path[at:]), MISSING)
@@ -99,6 +104,17 @@ class RecordMapper:
         if self.mapping.envelope == "debezium" and isinstance(row, dict):
             return row.get("after")
         return row
+
+    def is_blind_update(self, record: Any) -> bool:
+        """Whether a record is a Debezium update that does not say what its row's ends were."""
+        change, schema = self._unwrapped(record) if self.mapping.envelope == "debezium" else (None, None)
+        if not (isinstance(change, dict) and change.get("op") == "u"):
+            return False
+        try:
+            before = _image(change, "before", schema).fields
+        except BadMessage:
+            return True
+        return before is None or any(find(before, self.paths[end]) is MISSING for end in ("src", "dst"))
 
     def _unwrapped(self, record: Any) -> tuple[Any, Any]:
         if record is None:
@@ -187,6 +203,8 @@ class RecordMapper:
         if op > DELETE:
             return src, [""]
         dst = self._needed(row, "dst")
+        if self.mapping.split and isinstance(dst, str):
+            dst = split_list(dst, self.mapping.split)
         listed = dst if isinstance(dst, list) else [dst]
         if len(listed) > MAX_LIST:
             raise BadMessage(
@@ -210,6 +228,8 @@ class RecordMapper:
         value = find(row.fields, path) if path else None
         if value is MISSING:
             return None
+        if isinstance(value, dict) and len(value) == 1 and next(iter(value)) in _AVRO_BRANCHES:
+            (value,) = value.values()  # How Avro's console consumer prints a nullable field.
         field = logical_field(row.schema, row.prefix + path) if path and row.schema else None
         return logical_value(value, field) if field else value
 

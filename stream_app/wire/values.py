@@ -15,10 +15,12 @@ from lcdcore.errors import RequestError
 from lcdcore.graph.events import DELETE, INSERT, OP_NAMES
 from lcdcore.graph.names import node_name
 from stream_app.errors import BadMessage
-from stream_app.wire.mapping import UNIT_NAMES, likely_unit
+from stream_app.wire.mapping import ANY_VALUE, UNIT_NAMES, likely_unit
 from stream_app.wire.scanner import NO_TIME
 from stream_app.wire.units import EARLIEST_MS, LATEST_MS, epoch_ms
 
+NOTHING = frozenset(["", "0", "false", "null", "none", "na", "nat", "\\n"])
+"""What `op_text` makes of a field that is not set."""
 PER_SECOND = {"s": 1, "ms": 1000, "us": 1_000_000, "ns": 1_000_000_000}
 
 _OWN_OPS = {name: op for op, name in enumerate(OP_NAMES)}
@@ -26,6 +28,8 @@ _OP_WORDS = {
     **dict.fromkeys(["", "add", "create", "update", "c", "r", "u", "i", "+", "+1", "1", "up"], INSERT),
     **dict.fromkeys(["remove", "d", "-", "-1", "down"], DELETE),
 }
+_ZONE_SUFFIX = re.compile(r"(?<=\d) ?([+-]\d\d(?::?\d\d)?|Z)(?: [A-Z]{2,5}|\[[\w/+-]+\])?$")
+_TWITTER_DATE = re.compile(r"[A-Z][a-z]{2} ([A-Z][a-z]{2}) (\d\d) (\d\d:\d\d:\d\d [+-]\d{4}) (\d{4})")
 _NUMBER = re.compile(r"[+-]?(\d{1,30}\.?\d{0,30}|\.\d{1,30})([eE][+-]?\d{1,3})?", re.ASCII)
 _MAIL_DATE = re.compile(r"([A-Z][a-z]{2}, +)?\d\d? [A-Z][a-z]{2} \d{4} \d\d:\d\d(:\d\d)? ([+-]\d{4}|GMT|UTC?)( \(.*)?")
 
@@ -56,6 +60,16 @@ def to_name(value: Any, field: str) -> str:
         return node_name(value)
     except RequestError as error:
         raise BadMessage("bad_id", f"`{field}`: {error}") from None
+
+
+def split_list(text: str, marks: str) -> list[str]:
+    """Return the items of a list such as `a; b`, `['a', 'b']`, `{a,b}` or `"Lee, Ann" <a@x.org>, b@x.org`."""
+    text = text.strip()
+    if text[:1] + text[-1:] in ("[]", "{}"):
+        text = text[1:-1]
+    items = (item.strip() for item in re.findall(f'(?:"[^"]*"|[^{re.escape(marks)}])+', text))
+    bare = (item[1:-1] if len(item) > 1 and item[0] == item[-1] in "'\"" else item for item in items)
+    return list(dict.fromkeys(filter(None, bare)))
 
 
 def to_weight(value: Any, field: str) -> float:
@@ -102,9 +116,11 @@ def parse_instant(text: str, field: str) -> datetime:
     with contextlib.suppress(msgspec.ValidationError):
         return msgspec.convert(text, datetime)
     try:
+        if match := _TWITTER_DATE.fullmatch(text):
+            return parsedate_to_datetime(match.expand(r"\2 \1 \4 \3"))
         if _MAIL_DATE.fullmatch(text):
             return parsedate_to_datetime(text)
-        return datetime.fromisoformat(re.sub(r" UTC$", "Z", text))
+        return datetime.fromisoformat(_ZONE_SUFFIX.sub(r"\1", re.sub(r"(:[\d.]+) UTC$", r"\1Z", text)))
     except ValueError:
         raise BadMessage("bad_time", f"`{field}` is {shown(text)}: neither a number nor an ISO 8601 time") from None
 
@@ -118,7 +134,7 @@ def op_text(value: Any) -> str:
 
 def to_op(value: Any, field: str, delete_on: frozenset[str]) -> int:
     text = op_text(value)
-    if text in delete_on:
+    if text in delete_on or (ANY_VALUE in delete_on and text not in NOTHING and not isinstance(value, dict | list)):
         return DELETE
     if text in _OWN_OPS:
         return _OWN_OPS[text]

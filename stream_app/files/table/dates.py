@@ -1,11 +1,14 @@
 """Dates and times of day in a table's cells."""
 
+import contextlib
 import re
 from collections.abc import Iterable
 from datetime import datetime
 
+from stream_app.errors import BadMessage
 from stream_app.files.notices import quoted
 from stream_app.files.table.numbers import Ambiguous
+from stream_app.wire.values import parse_instant
 
 _MONTHS = "january february march april may june july august september october november december"
 _CLOCK = r"(\d\d?):(\d\d)(?::(\d\d)([.,]\d{1,9})?)?\s?([ap]m)?\s?(z|utc|gmt|(?:utc|gmt)?[+-]\d\d(?::?\d\d)?)?"
@@ -16,6 +19,7 @@ _DATE = re.compile(
     re.IGNORECASE,
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d)?)?|\d{8}T\d{4}[\d.Z:+-]*")
+_ZONED = re.compile(r":\d\d(\.\d+)? ?([+-]\d\d|Z)")
 _CLOCK_ALONE = re.compile(_CLOCK, re.IGNORECASE)
 _COMPACT = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(?:([01]\d|2[0-3])([0-5]\d)([0-5]\d)?)?")
 _CENTURY_PIVOT = 69  # As in POSIX.
@@ -51,6 +55,9 @@ def to_datetime(cell: str, order: str | None) -> datetime:
     """Read one date. It has a time zone only if the cell gives one."""
     match = None
     if not (_ISO.fullmatch(cell) or (match := _DATE.fullmatch(cell))):
+        if _ZONED.search(cell):
+            with contextlib.suppress(BadMessage):
+                return parse_instant(cell, "time")
         raise ValueError("is neither a number nor a date such as 2024-01-31T09:30:00Z")
     try:
         return datetime.fromisoformat(cell if match is None else _day(match, order) + _time_of_day(match))

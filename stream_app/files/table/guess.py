@@ -109,3 +109,11 @@ def _is_fine_epoch(cell: str) -> bool:
 
 def _is_epoch(cell: str) -> bool:
     return is_number(cell) and _EPOCH_RANGE[0] <= to_decimal(cell, ".") < _EPOCH_RANGE[1]
+
+
+def is_value(cell: str) -> bool:
+    return is_number(cell) or is_date(cell)
+
+
+def are_row_numbers(column: Column) -> bool:
+    return all(cell.isdecimal() for cell in column) and len(set(column)) == len(column)

@@ -6,15 +6,18 @@ from dataclasses import dataclass
 
 from stream_app.files.notices import FileNotices, comments_advice, quoted
 from stream_app.files.options import SKIP, WHITESPACE, FileOptions
-from stream_app.files.table.dates import is_clock, is_date
-from stream_app.files.table.guess import Column, guess_roles, holds_ops, is_adjacency_list, mostly
-from stream_app.files.table.numbers import is_number
-from stream_app.files.table.sample import TITLE_ROWS, Row, Sample, commonest, is_header
-from stream_app.files.table.vocabulary import OPS, columns_for, named_parties, names_index, paired_ends
+from stream_app.files.table.guess import (
+    Column,
+    are_row_numbers,
+    is_adjacency_list,
+    is_value,
+    mostly,
+)
+from stream_app.files.table.roles import all_roles, headed_roles, only_dates
+from stream_app.files.table.sample import TITLE_ROWS, Row, Sample, commonest, is_header, shown_row
+from stream_app.files.table.vocabulary import columns_for, named_parties, paired_ends
 from stream_app.wire.mapping import UNUSED, parse_path
-from stream_app.wire.misreading import key_of
 
-_KONECT = re.compile(r"%\s*(sym|asym|bip)\s+(\w+)")
 _CODED = re.compile(r"[\d@]")  # An id such as u17 or ann@example.org, which a heading is not.
 
 
@@ -56,17 +59,21 @@ def find_layout(sample: Sample, options: FileOptions, notices: FileNotices, stat
             raise notices.error("--field gives another role to a column that --columns has as src or dst")
         _check_present(roles, body, notices)
     elif width < 2:
-        raise notices.error(f"{_shown(body[0])} is one column, not an edge; if it has two, name its --delimiter")
+        raise notices.error(f"{shown_row(body[0])} is one column, not an edge; if it has two, name its --delimiter")
     else:
-        known = _headed_roles(headings, columns, notices, given, settled)
-        roles = _roles(headings, columns, known, sample, body[0], notices, static)
+        known = headed_roles(headings, columns, notices, given, settled)
+        if not (static or "time" in settled or "time" in known.values()):
+            known |= only_dates(headings, columns, known, notices)
+        roles = all_roles(headings, columns, known, sample, body[0], notices, static)
         roles = [SKIP if (role, UNUSED) in options.fields else role for role in roles]
     if options.delete_on and "op" not in roles:
         raise notices.error("--delete-on needs an op column; name it with --field op=HEADING, or in --columns")
     if not headings and options.header is None:
         _note_doubtful_first_row(body, notices)
     if header and not (is_header(headings) or given) and options.header is None:
-        notices.note("header", f"took {_shown(header)} for a header; if it is an event, pass --no-header", header.line)
+        notices.note(
+            "header", f"took {shown_row(header)} for a header; if it is an event, pass --no-header", header.line
+        )
     # Columns that the user has left out may be free text, with any number of delimiters in it.
     open_ended = options.columns and (len(roles) < width or roles[-1] == SKIP)
     open_ended = open_ended and not (headings and sample.delimiter != WHITESPACE)
@@ -76,11 +83,7 @@ def find_layout(sample: Sample, options: FileOptions, notices: FileNotices, stat
 def _lacks_label_heading(headings: list[str], body: list[Row], width: int) -> bool:
     """R's `write.table` gives the column of row numbers no heading at all."""
     wider = len(headings) == width - 1 > 1 and all(len(row.cells) == width and row.cells[-1] for row in body[:20])
-    return wider and not any(map(_is_value, headings)) and _are_row_numbers([row.cells[0] for row in body])
-
-
-def _are_row_numbers(column: Column) -> bool:
-    return all(cell.isdecimal() for cell in column) and len(set(column)) == len(column)
+    return wider and not any(map(is_value, headings)) and are_row_numbers([row.cells[0] for row in body])
 
 
 def _note_doubtful_first_row(body: list[Row], notices: FileNotices) -> None:
@@ -90,10 +93,10 @@ def _note_doubtful_first_row(body: list[Row], notices: FileNotices) -> None:
         return
     counts = Counter(cell for row in rest for cell in row.cells[:2])
     alone = sum(all(counts[cell] == 1 for cell in row.cells[:2]) for row in rest)
-    is_stranger = not any(map(_is_value, first.cells)) and not _recurs(first, rest) and 5 * alone <= len(rest)
+    is_stranger = not any(map(is_value, first.cells)) and not _recurs(first, rest) and 5 * alone <= len(rest)
     is_count = first.cells[-1] == str(len(rest)) and first.cells[0] in (str(len(counts)), str(len(counts) + 1))
     if is_stranger or is_count:
-        notices.note("header", f"{_shown(first)} is read as an edge; if it is a header, pass --header", first.line)
+        notices.note("header", f"{shown_row(first)} is read as an edge; if it is a header, pass --header", first.line)
 
 
 def _given_roles(headings: list[str], options: FileOptions, notices: FileNotices) -> dict[int, str]:
@@ -123,11 +126,7 @@ def _headed(path: str, headings: list[str]) -> int | None:
 
 
 def _count(titles: list[Row]) -> str:
-    return _shown(titles[0]) + (f" and {len(titles) - 1} more" if len(titles) > 1 else "")
-
-
-def _shown(row: Row) -> str:
-    return quoted(" ".join(row.cells).strip())
+    return shown_row(titles[0]) + (f" and {len(titles) - 1} more" if len(titles) > 1 else "")
 
 
 def _divide(sample: Sample, options: FileOptions) -> tuple[list[Row], Row | None, list[Row]]:
@@ -159,10 +158,6 @@ def _names_a_role(heading: str) -> bool:
     return any(columns_for(role, [heading]) for role in ("src", "dst", "time", "weight", "op"))
 
 
-def _is_value(cell: str) -> bool:
-    return is_number(cell) or is_date(cell)
-
-
 def _recurs(row: Row, below: list[Row]) -> bool:
     cells = set(row.cells) - {""}
     return any(not cells.isdisjoint(other.cells) for other in below if other.cells != row.cells)
@@ -171,7 +166,7 @@ def _recurs(row: Row, below: list[Row]) -> bool:
 def _is_title(row: Row, below: list[Row], width: int) -> bool:
     misfit = row.filled < 2 or len(row.cells) != width
     first = next(filter(None, row.cells), "")
-    is_data = _is_value(first) or (len(row.cells) > 2 and _is_value(row.cells[2]) and row.filled <= width + 2)
+    is_data = is_value(first) or (len(row.cells) > 2 and is_value(row.cells[2]) and row.filled <= width + 2)
     return width > 1 and misfit and not is_data and not _recurs(row, below)
 
 
@@ -179,15 +174,15 @@ def _is_unusual_header(row: Row, below: list[Row]) -> bool:
     """Whether a row has words above columns of numbers or dates, or a pair such as `u v` above unlike names."""
     columns = [[other.cells[at] for other in below if at < len(other.cells)] for at in range(len(row.cells))]
     places = [str(at) for at in range(len(row.cells))]  # What pandas calls columns that have no names.
-    if below and len(places) > 1 and row.cells == places and not any(mostly(_is_value, one) for one in columns[:2]):
+    if below and len(places) > 1 and row.cells == places and not any(mostly(is_value, one) for one in columns[:2]):
         return True
     if below and len(places) > 2 and row.cells == ["", *places[:-1]]:
         return True
     if not below:
         return len(named_parties(row.cells)) >= 2 and paired_ends(row.cells) is None
-    if any(map(_is_value, row.cells)) or _recurs(row, below):
+    if any(map(is_value, row.cells)) or _recurs(row, below):
         return False
-    if any(cell and mostly(_is_value, column) for cell, column in zip(row.cells, columns, strict=True)):
+    if any(cell and mostly(is_value, column) for cell, column in zip(row.cells, columns, strict=True)):
         return True
     names = [name for column in columns[:2] for name in column]
     if len(below) > 3 and all(map(_CODED.search, names)) and not any(map(_CODED.search, row.cells)):
@@ -214,86 +209,7 @@ def _check_present(roles: list[str], body: list[Row], notices: FileNotices) -> N
     widest = max(len(row.cells) for row in body)
     if widest < needed:
         raise notices.error(
-            f"--columns {','.join(roles)} needs {needed} columns, but {_shown(body[0])} has {len(body[0].cells)}; "
+            f"--columns {','.join(roles)} needs {needed} columns, but {shown_row(body[0])} has {len(body[0].cells)}; "
             "change --columns, or name the --delimiter",
             body[0].line,
         )
-
-
-def _roles(
-    headings: list[str],
-    columns: list[Column],
-    known: dict[int, str],
-    sample: Sample,
-    first: Row,
-    notices: FileNotices,
-    static: bool,
-) -> list[str]:
-    if {"src", "dst"} <= set(known.values()):
-        if unused := [heading for at, heading in enumerate(headings) if heading and at not in known]:
-            notices.note("unused", f"not using {quoted(', '.join(unused))}; --columns can give any column a role")
-        return [known.get(at, SKIP) for at in range(len(columns))]
-    roles = None if headings else _konect_roles(sample, columns, notices)
-    roles = roles or guess_roles(
-        columns, {at: role for at, role in known.items() if role not in ("src", "dst")}, static
-    )
-    free = [at for at in range(len(headings)) if known.get(at, "src") in ("src", "dst")]
-    parties = [at for at in free if at in known or at in named_parties(headings)]
-    if len(parties) == 2 and (roles is None or {roles[at] for at in parties} != {"src", "dst"}):
-        ends = dict(zip(parties, ("src", "dst"), strict=True))
-        return _roles(headings, columns, known | ends, sample, first, notices, static)
-    if roles and any(role in ("src", "dst") and roles[at] not in ("src", "dst") for at, role in known.items()):
-        roles = None
-    if roles is None:
-        choices = "src,dst,weight or src,dst,time or time,src,dst" if len(columns) == 3 else "time,src,dst,-,weight,op"
-        shown = _shown(Row(0, headings) if headings else first)
-        raise notices.error(
-            f"the {len(columns)} columns of {shown} are ambiguous; say what they hold with --columns, such as {choices}"
-        )
-    if len(roles) > 2:
-        notices.note("columns", f"reading the columns as {','.join(roles)}; if that is wrong, pass --columns")
-    return roles
-
-
-def _headed_roles(
-    headings: list[str], columns: list[Column], notices: FileNotices, given: dict[int, str], settled: set[str]
-) -> dict[int, str]:
-    """A heading that only suggests a role, as `type` does, counts when the values below it fit."""
-    fits = {"time": _is_value, "weight": is_number, "op": lambda cell: cell.lower() in OPS and not is_number(cell)}
-    known = dict(given)
-    for at, heading in enumerate(headings if len(headings) > 2 else []):
-        if at not in known and names_index(heading) and (key_of(heading) or at == 0 or _are_row_numbers(columns[at])):
-            known[at] = SKIP
-    headings = ["" if at in known else heading for at, heading in enumerate(headings)]
-    for role in ("src", "dst", "time", "weight", "op"):
-        if role in settled:
-            continue
-        found = columns_for(role, headings) or [
-            at for at in columns_for(role, headings, usual=False) if mostly(fits[role], columns[at])
-        ]
-        if role == "op" and not found:
-            found = [at for at in range(len(headings)) if at not in known and holds_ops(columns[at])]
-        date_and_clock = role == "time" and len(found) == 2 and sum(mostly(is_clock, columns[at]) for at in found) == 1
-        if len(found) > 1 and not date_and_clock:
-            rivals = " and ".join(quoted(headings[at]) for at in found[:3])
-            raise notices.error(f"the columns are ambiguous: {rivals} could each be {role}; choose with --columns")
-        known |= dict.fromkeys(found, role)
-    pair = paired_ends(headings)
-    if pair is not None and not is_header(headings) and not settled & {"src", "dst"}:
-        known = {at: role for at, role in known.items() if role not in ("src", "dst")} | {pair: "src", pair + 1: "dst"}
-    return known
-
-
-def _konect_roles(sample: Sample, columns: list[Column], notices: FileNotices) -> list[str] | None:
-    """KONECT files open with their kind, and hold `src dst weight time`; in a dynamic one, the weight is the op."""
-    opening = _KONECT.match(sample.comments[0]) if sample.comments else None
-    if not opening or len(columns) > 4:
-        return None
-    if opening[1] == "bip":
-        notices.note("bipartite", "KONECT numbers each side of a bipartite graph from 1; equal ids are one node here")
-    third = {cell for column in columns[2:3] for cell in column}
-    is_op = (
-        third <= {"1", "+1", "-1"} and "signed" not in opening[2] and opening[2] not in ("weighted", "multiweighted")
-    )
-    is_op = is_op and (opening[2] in ("dynamic", "unweighted") or third != {"1"})
-    return ["src", "dst", "op" if is_op else "weight", "time"][: len(columns)]

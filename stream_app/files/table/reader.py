@@ -23,12 +23,12 @@ from stream_app.files.table.sample import SAMPLE_ROWS, take_sample
 from stream_app.files.table.values import Faults, ValueReader, read_ops
 from stream_app.files.text.lines import Block
 from stream_app.files.text.source import CHUNK_BYTES
+from stream_app.wire.doubts import stray_advice
 from stream_app.wire.misreading import delete_advice, may_mark_deletes, unlisted_delete_advice
-from stream_app.wire.values import op_text
+from stream_app.wire.values import op_text, split_list
 
 _HOPELESS = 10_000  # After so many bad lines and no good one, the columns are wrong.
 _MOST_SUSPECTS, _MOST_MARKS = 4, 100
-_NO_END = ("src is missing", "dst is missing")
 
 
 def read_table(
@@ -44,7 +44,9 @@ def read_table(
     if "time" in layout.roles:
         return in_time_order(batches, notices, bar)
     if not static:
-        notices.note("time", "there is no time column, so all events fall in one window, at time 0; see --columns")
+        notices.note(
+            "time", "there is no time column, so all events fall in one window, at time 0; see --columns or --field"
+        )
     return batches
 
 
@@ -90,7 +92,7 @@ class _TableReader:
         self._roles = [layout.roles[at] for at in self._wanted]
         self._delete_on = frozenset(map(op_text, options.delete_on))
         self._suspects = _suspects(layout, options)
-        self._verbatim = options.verbatim_ids
+        self._verbatim, self._marks = options.verbatim_ids, options.split
         self._whole_ids = not any(holds_fractions(layout.columns[layout.roles.index(end)]) for end in ("src", "dst"))
         self._without_ids = 0
 
@@ -125,6 +127,7 @@ class _TableReader:
         self._note_doubts(cells, lines)
         rows = np.flatnonzero((cells.kind != COMMENT) & (lines >= self._layout.first_line))
         rows = self._without_headers(cells, rows)
+        rows, targets = self._spread(cells, rows) if self._marks else (rows, None)
         faults = Faults(lines[rows])
         self._check_shape(cells, rows, faults)
         op: Bytes = np.full(len(rows), INSERT, np.uint8)
@@ -133,7 +136,7 @@ class _TableReader:
             op = read_ops(self._column(cells, "op", rows), faults, self._delete_on)
         self._note_ignored_deletes(cells, rows[op == INSERT], lines)
         src = self._end(cells, "src", rows, op <= DELETE_NODE, faults)
-        dst = self._end(cells, "dst", rows, op <= DELETE, faults)
+        dst = self._end(cells, "dst", rows, op <= DELETE, faults, targets)
         if "time" in self._roles:
             ts = self._values.times(self._column(cells, "time", rows), faults)
         if "weight" in self._roles:
@@ -142,15 +145,24 @@ class _TableReader:
         for row in sorted(faults.reasons):
             self._notices.bad_line(int(faults.lines[row]), faults.reasons[row])
         if faults.reasons:
-            # A row that marks an end as missing has been understood: it is no edge.
+            # A row that marks an end as missing, or holds a node alone, has been understood: it is no edge.
+            # An empty `src` is more often a merged cell, which means the one above.
             self._without_ids += sum(
-                reason.endswith(KEEP) or (reason in _NO_END and cells.width[rows[row]] >= len(self._layout.roles))
+                reason.endswith(KEEP)
+                or (reason == "dst is missing" and cells.width[rows[row]] >= len(self._layout.roles))
                 for row, reason in faults.reasons.items()
             )
             events = events.take(np.delete(np.arange(len(rows)), list(faults.reasons)))
         if not self._verbatim:
             note_doubtful_ids(events, self._notices)
+        if not self._static and (message := stray_advice(events.ts)):
+            self._notices.note("stray", message)
         return events
+
+    def _spread(self, cells: Cells, rows: Int64s) -> tuple[Int64s, list[str]]:
+        """Repeat each row for each item of the list in its `dst`, and return the items too."""
+        lists = [split_list(cell, self._marks or "") or [""] for cell in self._column(cells, "dst", rows).tolist()]
+        return np.repeat(rows, list(map(len, lists))), list(itertools.chain.from_iterable(lists))
 
     def _note_ignored_deletes(self, cells: Cells, inserts: Int64s, lines: Int64s) -> None:
         slots = [(len(self._wanted) + number, at) for number, at in enumerate(self._suspects)]
@@ -173,15 +185,27 @@ class _TableReader:
             return parts[0]
         return pack_strings([" ".join(pair).strip() for pair in zip(*(part.tolist() for part in parts), strict=True)])
 
-    def _end(self, cells: Cells, role: str, rows: Int64s, needed: NDArray[np.bool_], faults: Faults) -> Names:
-        cells.spans[self._roles.index(role), rows[~needed]] = 0
-        names = self._column(cells, role, rows)
+    def _end(
+        self,
+        cells: Cells,
+        role: str,
+        rows: Int64s,
+        needed: NDArray[np.bool_],
+        faults: Faults,
+        items: list[str] | None = None,
+    ) -> Names:
+        if items is None:
+            cells.spans[self._roles.index(role), rows[~needed]] = 0
+            names = self._column(cells, role, rows)
+        else:
+            names = pack_strings([item * wanted for item, wanted in zip(items, needed.tolist(), strict=True)])
         if not self._verbatim:
             names = mended(names, self._notices, self._whole_ids)
             faults.add_cells(no_value(names), names, role, f"marks a missing value; if it is a node, {KEEP}")
         lengths = names.lengths()
+        hint = "; if it is a list, pass --split" if role == "dst" and items is None else ""
         unfit = needed & ((lengths == 0) | (lengths > MAX_NAME_BYTES))
-        faults.add_cells(unfit, names, role, f"is longer than the limit of {MAX_NAME_BYTES} bytes")
+        faults.add_cells(unfit, names, role, f"is longer than the limit of {MAX_NAME_BYTES} bytes{hint}")
         return names
 
     def _check_shape(self, cells: Cells, rows: Int64s, faults: Faults) -> None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_app.files.notices import FileNotices
+from stream_app.files.notices import FileNotices, quoted
 from stream_app.files.options import WHITESPACE, FileOptions
 from stream_app.files.table.cells import COMMENT, Dialect, split
 from stream_app.files.table.vocabulary import columns_for
@@ -123,3 +123,7 @@ def _is_loosely_spaced(tabbed: list[Row], spaced: list[Row]) -> bool:
 
 def _is_grouped(cell: str) -> bool:
     return bool(re.fullmatch(r"\d{1,3}( \d{3}){2,}", cell))
+
+
+def shown_row(row: Row) -> str:
+    return quoted(" ".join(row.cells).strip())

@@ -43,6 +43,8 @@ def to_utf8(chunks: Iterator[bytes], encoding: str | None, notices: FileNotices)
     for magic, kind in _NOT_TEXT.items():
         if head.startswith(magic):
             raise notices.error(f"this is {kind}")
+    if head[257:262] == b"ustar":
+        raise notices.error("this is a tar archive; pipe in one of its files, from `tar -xOf`")
     encoding = next((name for mark, name in _MARKS if head.startswith(mark)), encoding) or _unmarked_utf16(head)
     chunks = itertools.chain([head], chunks)
     if encoding and codecs.lookup(encoding).name != "utf-8":

@@ -4,20 +4,18 @@ import contextlib
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
-
 from lcdcore.compiled.arrays import Int64s
-from lcdcore.graph.events import DELETE_NODE
+from lcdcore.graph.events import DELETE_NODE, EventBatch
 from stream_app.errors import BadMessage
 from stream_app.reporting.logs import log
 from stream_app.wire.decoding import Decoded
-from stream_app.wire.misreading import FieldCheck, seconds_advice
+from stream_app.wire.doubts import ID_SAMPLE, ids_advice, seconds_advice, stray_advice, unit_advice
+from stream_app.wire.misreading import FieldCheck
 from stream_app.wire.records import RecordMapper
-from stream_app.wire.units import format_instant
 
 _FEWEST_RECORDS = 10
 _RECENT_RECORDS = 1000
-_END_OF_1970 = 365 * 86_400_000
+_START_OF_1977 = 220_924_800_000  # Digits such as 202401310930, read as milliseconds, come before this.
 _FIRST_DAYS = 315_000_000  # Below this, a time would not be recent even as seconds.
 
 
@@ -29,17 +27,17 @@ class StreamCheck:
         self._signs: set[str] = set()
         self._records = self._refused = 0
         self._counts_from_zero = False
+        self._first: list[EventBatch] = []
         self.warnings: list[str] = []
         """It is replaced and never changed, since the page reads it from another thread."""
 
     def note(self, values: Sequence[bytes | None], decoded: Decoded) -> None:
         self._note_rejects(values, decoded)
-        if not len(decoded.events):
-            return
-        if "unit" not in self._signs and self._mapper.mapping.time_unit is None:
-            self._note_times(decoded.events.ts[decoded.events.op <= DELETE_NODE])
+        if len(events := decoded.events):
+            self._note_times(events.ts[events.op <= DELETE_NODE])
+            self._note_ids(events)
         sample = []
-        for position in self._fields.sampled(decoded.positions):
+        for position in self._fields.sampled(len(values), decoded):
             with contextlib.suppress(BadMessage):
                 sample.append(self._whole(values[position]))
         for sign, _, message in self._fields.advice(sample):
@@ -49,17 +47,22 @@ class StreamCheck:
             self._warn("absent", self._fields.absent())
 
     def _note_times(self, times: Int64s) -> None:
-        if not len(times) or times.min() >= _END_OF_1970:
+        if not len(times) or times.min() >= _START_OF_1977:
             return
-        # A file whose clock starts at 0, once produced to our own topic, passes through all of 1970.
-        self._counts_from_zero |= bool(times.min() < _FIRST_DAYS)
-        message = None if self._counts_from_zero else seconds_advice(times)
-        if not (message or self._is_own) and 0 <= (middle := int(np.median(times))) < _END_OF_1970:
-            message = (
-                f"times such as {middle} are read as milliseconds, which gives {format_instant(middle)} UTC; "
-                "pass --time-unit to change or confirm that"
-            )
-        self._warn("unit", message)
+        self._warn("stray", stray_advice(times))
+        if "unit" not in self._signs and self._mapper.mapping.time_unit is None:
+            # A file whose clock starts at 0, once produced to our own topic, passes through all of 1970.
+            self._counts_from_zero |= bool(times.min() < _FIRST_DAYS)
+            self._warn("unit", None if self._counts_from_zero else seconds_advice(times))
+            self._warn("unit", None if self._is_own else unit_advice(times, False))
+
+    def _note_ids(self, events: EventBatch) -> None:
+        """Look at the first events again each time that their number has doubled."""
+        before = sum(map(len, self._first))
+        if not self._is_own and before < ID_SAMPLE:
+            self._first = [EventBatch.join([*self._first, events.part(0, min(len(events), ID_SAMPLE))])]
+            if len(self._first[0]).bit_length() > before.bit_length():
+                self._warn("ids", ids_advice(self._first[0]))
 
     def _note_rejects(self, values: Sequence[bytes | None], decoded: Decoded) -> None:
         self._records += len(values)

@@ -133,7 +133,7 @@ def test_a_quoted_cell_may_cross_from_one_block_to_the_next(read, monkeypatch, c
 
 @pytest.mark.parametrize("text", [CLEAN, JSON_LINES], ids=["table", "json"])
 def test_a_clean_file_needs_no_notice(read, text, capsys):
-    read(text)
+    read(text.replace("007", "008"))
     assert capsys.readouterr().err == ""
 
 

@@ -99,6 +99,18 @@ FORMS = {
     "gzipped Parquet": lambda: gzip.compress(FRAME.to_parquet()),
     "Feather": lambda: written(FRAME.to_feather),
     "Polars's Arrow": lambda: written(polars.from_pandas(FRAME.astype({"src": str})).write_ipc),
+    "Polars's categories": lambda: written(
+        polars.from_pandas(FRAME.astype({"src": str})).cast({"src": polars.Categorical}).write_ipc
+    ),
+    "Arrow's durations": lambda: written(FRAME.assign(time=FRAME.time - pandas.Timestamp(0)).to_feather),
+    "Excel with a date and a clock": lambda: written(
+        FRAME.assign(date=FRAME.time.dt.date, time=FRAME.time.dt.time).to_excel
+    ),
+    "dates under any heading": lambda: FRAME.rename(columns={"time": "paid"}).assign(fee=1).to_csv(),
+    "records with a table's names": lambda: lines(OWN).replace('"src"', '"from"').replace('"dst"', '"to"'),
+    "Avro's console consumer": lambda: lines(
+        record | {"dst": {"string": str(record["dst"])}, "ts": {"long": record["ts"]}} for record in OWN
+    ),
     "Polars's Arrow stream": lambda: written(polars.from_pandas(FRAME).write_ipc_stream),
     "Excel": lambda: written(FRAME.to_excel),
     "Excel with a title": lambda: workbook(calls=[["Calls"], [], list(FRAME), *FRAME.itertuples(index=False)]),

@@ -119,7 +119,7 @@ UNREADABLE = [
     (b"# nothing\n\n", "holds no events"),
     (b"src,dst,time\n", "holds no events"),
     (b"src,dst,time\na,b,x\n", "no usable events, and 1 bad line.*--columns"),
-    (b'{"from":1,"to":2}\n', "no usable events"),
+    (b'{"by":1,"to":2}\n', "no usable events"),
     (b"src,dst,time\na,b,1700000000000000000000\n", "far future with any --time-unit"),
     (PACKED[:-100], "truncated"),
     (PACKED[:-8] + b"12345678", "damaged"),

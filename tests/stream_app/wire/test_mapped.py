@@ -39,6 +39,7 @@ def read(record, fields="", **more):
         ("dst=to", {"src": 1, "to": ["x", "y", "x"]}, "xy"),
         ("dst=to", {"src": 1, "to": []}, ""),
         ("dst=to[].id", {"src": 1, "to": [{"id": "x"}, {"id": ["y", "z"]}]}, "xyz"),
+        ("src=body.a dst=body.to", {"body": '{"a": 1, "to": ["x", "y"]}'}, "xy"),
         ("op=- weight=-", {"src": 1, "dst": "x", "op": "buy", "weight": "2kg"}, "x"),
     ],
 )
@@ -57,6 +58,9 @@ def test_paths(fields, record, targets):
         ("2023-11-14T23:13:20.123+01:00", "s"),
         ("2023-11-14 22:13:20.123", None),
         ("2023-11-14 22:13:20.123 UTC", None),
+        ("2023-11-14 14:13:20.123 -0800", None),
+        ("2023-11-14 23:13:20.123 +0100 CET", None),
+        ("2023-11-14T23:13:20.123+01:00[Europe/Paris]", None),
     ],
 )
 def test_times(value, unit):
@@ -143,6 +147,15 @@ def test_debezium_changes(record, events, wrapped):
     assert read(record, "src=u dst=after.v", envelope="debezium") == events
 
 
+def test_a_soft_delete_is_a_delete_when_the_row_changes():
+    def events(record):
+        return read(record, "src=payload.after.u dst=v op=gone", envelope="debezium", delete_on=("*",))
+
+    live, gone = AB | {"gone": None}, AB | {"gone": "2023-11-14T22:13:20Z"}
+    assert events(change("c", None, live)) == events(change("u", gone, live)) == [INSERT_AB]
+    assert events(change("u", live, gone)) == [DELETE_AB]
+
+
 def test_a_change_is_dated_by_the_row_only_when_the_row_has_a_new_time():
     def times(record, path="made"):
         return [event.ts for event in read(record, f"src=u dst=v time={path}", envelope="debezium")]
@@ -203,6 +216,8 @@ ODD = [
     [],
     [1, "1"],
     ["a", "b"],
+    "a; b;",
+    {"string": "a"},
     {"x": 1},
 ]
 
@@ -225,7 +240,11 @@ def some_record(rng, envelope, oddness):
 def test_a_record_means_the_same_whatever_it_is_decoded_with(envelope, unit):
     rng = random.Random(1)
     mapped = decoder(
-        "src=by.u dst=v time=at weight=w op=do", delete_on=("gone", "true"), envelope=envelope, time_unit=unit
+        "src=by.u dst=v time=at weight=w op=do",
+        delete_on=("gone", "true"),
+        envelope=envelope,
+        time_unit=unit,
+        split=";",
     )
     for _ in range(400):
         oddness = rng.choice([0, 0.05, 0.3])

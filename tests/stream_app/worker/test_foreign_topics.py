@@ -119,10 +119,12 @@ def test_lists_rejects_and_the_warnings_of_a_misread_stream(rig, theirs):
     def mail(sender, to, seconds, **more):
         return json.dumps({"by": sender, "to": to, "sent": seconds, **more})
 
-    flags = ["--field", "src=by", "--field", "dst=to", "--field", "time=sent"]
+    flags = ["--field", "src=by", "--field", "dst=to", "--field", "time=sent", "--split", ";"]
     worker = rig.start(options=[*BRISK, "--window", "1s", "--edges-topic", theirs, *flags]).wait_ready()
     for turn in (1, 2):
-        mails = [mail(f"a{turn}", ["b", "c", "d"], T // 1000 + 1000 * turn, __deleted="true")] * 5
+        mails = [
+            mail(f"a{turn}", ["b", "c", "d"] if turn == 1 else "b; c; d", T // 1000 + 1000 * turn, __deleted="true")
+        ] * 5
         mails += [json.dumps({"sender": "a", "to": ["b"]})] * 20
         records = [{"value": value, "partition": 0} for value in mails]
         rig.send(theirs, records + closing(mail, T // 1000 + 1000 * (turn + 1)))
@@ -202,6 +204,7 @@ def test_what_waiting_would_not_mend_stops_a_start(registry, tmp_path):
         ("--edges-topic a/b", "letters, digits"),
         ("--edges-topic lcd.changes", "other topics"),
         ("--envelope avro", "connect"),
+        ("--split and", "punctuation"),
         ("--schema-registry user:secret@127.0.0.1", "one URL"),
         (f"--schema-registry-ca {__file__}", "needs --schema-registry"),
     ],
