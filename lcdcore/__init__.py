@@ -10,17 +10,30 @@ from typing import TYPE_CHECKING, Any
 from lcdcore.errors import RequestError
 
 if TYPE_CHECKING:
-    from lcdcore.detection import Community, detect, detect_many
+    from lcdcore.detection import Community, Level, detect, detect_many, levels
     from lcdcore.graph import Graph
     from lcdcore.measures import measure
     from lcdcore.partitioning import Partition, partition
 
-__all__ = ["Community", "Graph", "Partition", "RequestError", "detect", "detect_many", "measure", "partition"]
+__all__ = [
+    "Community",
+    "Graph",
+    "Level",
+    "Partition",
+    "RequestError",
+    "detect",
+    "detect_many",
+    "levels",
+    "measure",
+    "partition",
+]
 
 _HOMES = {
     "Community": "detection",
     "detect": "detection",
     "detect_many": "detection",
+    "Level": "detection",
+    "levels": "detection",
     "Graph": "graph",
     "measure": "measures",
     "Partition": "partitioning",

@@ -10,6 +10,8 @@ the row. The weighted fields are not, so `restart` must come before `add_member`
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from lcdcore.compiled.intrinsics import prefetch
 from lcdcore.compiled.jit import inlined, kernel
 from lcdcore.graph.adjacency import Adjacency, row, weight
@@ -35,6 +37,10 @@ _WEIGHT_ONE, _HEAVIEST = 2**11, 2**20  # The limit leaves room to add up squares
 _SIMILARITY_ONE = 2**3
 _VOTE_ONE = 2**16
 RETURN_ONE = 2**24
+
+_SHORT_ROW = 64  # Reading a row this short costs less than queueing its node twice.
+_ROOTS = np.sqrt(np.arange(1.0, 257.0))
+_INVERSE_ROOTS = 1 / _ROOTS
 
 
 class Step(NamedTuple):
@@ -78,6 +84,20 @@ def _set_priority_per_vote(w: Workspace, index: int, triangle_strength: int) -> 
     root = math.sqrt(triangle_strength)
     favour = 2.0 if _shell(w, index).flags & FAVOURED else 1.0
     _shell(w, index).priority_per_vote = favour / (root * math.sqrt(math.sqrt(root)))
+
+
+@inlined
+def _read_strength(g: Adjacency, w: Workspace, index: int, unit: float) -> None:
+    cell, total = _shell(w, index), 0
+    if len(g.weights):
+        for slot in row(g, cell.node):
+            total += _damped(weight(g, slot), unit) * (g.support[slot] + 1)
+    else:
+        for slot in row(g, cell.node):
+            total += g.support[np.uint64(slot)]
+        total = _WEIGHT_ONE * (total + cell.degree)
+    cell.triangle_strength = total
+    _set_priority_per_vote(w, index, total)
 
 
 @inlined
@@ -127,9 +147,14 @@ def join(g: Adjacency, w: Workspace, index: int, seeds: int, unit: float) -> Ste
         prefetch(w.cell_of, g.neighbor[slot])
     for slot in row(g, member.node):
         neighbor = visit(g, w, g.neighbor[slot])
-        other, triangles = _shell(w, neighbor), g.support[slot] + 1.0
-        share = _damped_weight(g, slot, unit) / math.sqrt(min(member.degree, other.degree))
-        similarity = 1 + int(_SIMILARITY_ONE * share * math.sqrt(triangles))
+        other, support = _shell(w, neighbor), g.support[slot]
+        lower = min(member.degree, other.degree)
+        if max(lower - 1, support) < len(_ROOTS):
+            inverse_root, root = _INVERSE_ROOTS[np.uint32(lower - 1)], _ROOTS[np.uint32(support)]
+        else:
+            inverse_root, root = 1 / math.sqrt(lower), math.sqrt(support + 1)
+        share = _damped_weight(g, slot, unit) * inverse_root
+        similarity = 1 + int(_SIMILARITY_ONE * share * root)
         total += similarity
         squares += similarity * similarity
         if other.place >= 0:
@@ -137,10 +162,14 @@ def join(g: Adjacency, w: Workspace, index: int, seeds: int, unit: float) -> Ste
             continue
         if other.inner == 0:
             shell_size, shell_volume = shell_size + 1, shell_volume + other.degree
-            _set_priority_per_vote(w, neighbor, _least_strength(g, w, neighbor, unit))
+            if other.degree <= _SHORT_ROW:
+                state.work += other.degree
+                _read_strength(g, w, neighbor, unit)
+            else:
+                _set_priority_per_vote(w, neighbor, _least_strength(g, w, neighbor, unit))
         returns += 2 * other.inner * _returns(other.inner, other.degree)
         other.inner += 1
-        other.votes += 1 + int(vote * share * triangles)
+        other.votes += 1 + int(vote * share * (support + 1))
         other.score = other.votes * other.priority_per_vote
         push_up(w, neighbor)
     return Step(total, inward, squares, shell_size, shell_volume, returns)
@@ -162,11 +191,7 @@ def next_node(g: Adjacency, w: Workspace, unit: float) -> int:
         elif cell.triangle_strength:
             return pop(w)
         else:
-            total = 0
-            for slot in row(g, cell.node):
-                total += _damped_weight(g, slot, unit) * (g.support[slot] + 1)
-            cell.triangle_strength = total
-            _set_priority_per_vote(w, index, total)
+            _read_strength(g, w, index, unit)
             cell.score = cell.votes * cell.priority_per_vote
             push(w, index)
 

@@ -18,16 +18,16 @@ from lcdcore.search.workspace import Workspace
 # A member's cell describes the prefix that ends with it.
 _member = cell_view(normalised_cut="score", merit="value", volume="tally", inner_ends="link", flags="mark")
 
-LEVEL_RATIO = 1.5  # A level has a lower normalised cut than any prefix up to this many times its size.
+_LEVEL_RATIO = 1.4  # A level has a lower normalised cut than any prefix up to this many times its size.
 _CIRCLE = 32  # The most members of a close circle.
 _LOOK_AHEAD = 32  # Members to try beyond that ratio, for each edge that a member has inside.
-_RISE, _RISE_EDGES = 1.2, 8  # A boundary is behind once the cut is this many times as high, with this many edges more.
-_DOUBTED_EDGES = 3  # A sparse set is rated as if this many of its edges might be accidents.
+_RISE = 1.2  # A boundary has been crossed once the normalised cut is this many times as high.
+_DOUBTED_EDGES = 7  # So many of a set's inner edges may be accidents, which makes a small set weak evidence.
 _CHANCE = 1.5  # About the separation of the best halves of a random graph, in standard deviations.
-_ALWAYS_SIGNIFICANT = 0.55  # In a tree, chance would explain any separation.
+_ALWAYS_SIGNIFICANT = 0.5  # In a tree, chance would explain any separation.
 _PLAIN = 8  # A separation this many times chance needs no rise to confirm it.
-_MOST = 0.8  # Of a component.
-_OFF_SIZE = 0.08  # The merit lost at half or twice the wanted size.
+_MOST = 0.75  # Of a component.
+_OFF_SIZE = 0.05  # The merit lost at half or twice the wanted size.
 
 
 @inlined
@@ -63,7 +63,7 @@ def _chance(size: int, shell_size: int, conductance: float, concentration: float
 def _has_risen(w: Workspace, best: int, shell_size: int) -> bool:
     """Whether the normalised cut has risen clearly since `best`. A thin shell gives a poor estimate, and needs more."""
     size, lowest = w.state[0].size, _prefix(w, best)
-    bar = max(_RISE, size / shell_size) * (lowest.normalised_cut + 2 * _RISE_EDGES / lowest.inner_ends)
+    bar = max(_RISE, size / shell_size) * (lowest.normalised_cut + 2 * _DOUBTED_EDGES / lowest.inner_ends)
     return bool(_prefix(w, size).normalised_cut > bar)
 
 
@@ -71,7 +71,7 @@ def _has_risen(w: Workspace, best: int, shell_size: int) -> bool:
 def _grow(g: Adjacency, w: Workspace, seeds: int, unit: float, wanted: int) -> None:
     """Add members, from the first `seeds` entries of `members` on, until no better prefix is in sight."""
     state = w.state[0]
-    limit = min(2 * wanted, state.max_size) if wanted else LEVEL_RATIO * state.max_size + _CIRCLE
+    limit = min(2 * wanted, state.max_size) if wanted else _LEVEL_RATIO * state.max_size + _CIRCLE
     volume = inside = squares = 0.0
     shell_size = shell_volume = returns = 0
     best, best_merit, best_chance = seeds, 0.0, 1.0
@@ -111,33 +111,43 @@ def _grow(g: Adjacency, w: Workspace, seeds: int, unit: float, wanted: int) -> N
         if lead > 1 and _has_risen(w, best, shell_size):
             return
         leads_on = shell_volume > state.cut  # If not, the shell is all that is left of the component.
-        if leads_on and size >= LEVEL_RATIO * best + _LOOK_AHEAD * max(prefix.inner_ends / size, 1):
+        if leads_on and size >= _LEVEL_RATIO * best + _LOOK_AHEAD * max(prefix.inner_ends / size, 1):
             return
 
 
 @inlined
-def _is_level(w: Workspace, size: int, last: int) -> bool:
-    for later in range(size + 1, min(int(LEVEL_RATIO * size), last) + 1):
-        if _prefix(w, later).normalised_cut < _prefix(w, size).normalised_cut:
-            return False
-    return bool(_prefix(w, size).flags & SIGNIFICANT)
+def _is_lowest(w: Workspace, size: int, last: int) -> bool:
+    """Whether no later prefix up to `last` has a lower normalised cut."""
+    later = size + 1
+    while later <= last and _prefix(w, later).normalised_cut >= _prefix(w, size).normalised_cut:
+        later += 1
+    return later > last
 
 
 @kernel
 def _choose(w: Workspace, seeds: int, wanted: int) -> int:
-    """The size of the prefix of highest merit. One larger than a close circle must be a level, unless it is wanted."""
+    """The size of the community: of the prefixes that end at a boundary, the one of highest merit."""
     state = w.state[0]
     is_component = state.cut == 0
     last = state.size - is_component
-    best, best_merit, has_parts = max(seeds, min(state.size, wanted or _CIRCLE)), 0.0, False
+    best, best_merit, best_cut = max(seeds, min(state.size, wanted or _CIRCLE)), 0.0, 1.0
+    has_parts = False
     for size in range(seeds, last + 1):
         prefix = _prefix(w, size)
         is_most = is_component and not wanted and prefix.volume > _MOST * state.volume
         if is_most and has_parts:
             break
-        if prefix.merit > best_merit and (wanted or (size <= _CIRCLE and not is_most) or _is_level(w, size, last)):
-            best, best_merit = size, prefix.merit
-        has_parts |= prefix.merit > 0 and prefix.flags & SIGNIFICANT != 0 and (not is_most or best == size)
+        is_significant = prefix.merit > 0 and prefix.flags & SIGNIFICANT != 0
+        is_better = prefix.merit > best_merit
+        if is_better and not wanted:
+            # A close circle ends at any dip. A level is the lowest for some way, and is no accident.
+            is_circle = size <= _CIRCLE and not is_most
+            reach = min(size + 1, _CIRCLE) if is_circle else int(_LEVEL_RATIO * size)
+            is_better = (is_circle or is_significant) and prefix.normalised_cut <= best_cut
+            is_better = is_better and _is_lowest(w, size, min(reach, last))
+        if is_better:
+            best, best_merit, best_cut = size, prefix.merit, prefix.normalised_cut
+        has_parts |= is_significant and (is_better or not is_most)
     if is_component and (not has_parts or wanted >= _MOST * state.size):
         return int(state.size)
     return best
