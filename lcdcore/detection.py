@@ -1,5 +1,6 @@
 """Communities of the graph as it stands: one, many, or the nested ones around some seeds."""
 
+import operator
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -115,16 +116,14 @@ def _boundaries(sized: Callable[[int], Community], least: int, most: int) -> Ite
             if len(found.members) == size and sized(size + 1) == found:
                 yield found.members
             size = len(found.members)
-        if 2 * len(sized(start).members) < start:  # The component has no more nodes.
-            return
         start = int(start * _LEVELS_APART) + 1
 
 
 def _nested(sets: list[frozenset[str]], fixed: frozenset[str]) -> list[frozenset[str]]:
     """Make each set hold the one before and leave `fixed` as it is. A search may drop a node that a smaller kept."""
     place = sets.index(fixed)
-    smaller = list(accumulate(reversed(sets[: place + 1]), frozenset.intersection))
-    return list(dict.fromkeys([*reversed(smaller), *accumulate(sets[place:], frozenset.union)]))
+    smaller = list(accumulate(reversed(sets[: place + 1]), operator.and_))
+    return list(dict.fromkeys([*reversed(smaller), *accumulate(sets[place:], operator.or_)]))
 
 
 def _find(method: Method, search: Search, seeds: list[str]) -> Community:

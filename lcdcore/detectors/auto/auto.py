@@ -1,11 +1,12 @@
 """The default detector: a sweep from the seeds, cut where the normalised cut is low.
 
-`order` says which node comes next, and `sweep` where the boundary lies. This file starts the sweeps and collects their
-results. Nothing reads the graph's volume, so only the neighbourhood counts.
+`order` says which node comes next, `sweep` how far to go, and `boundary` where the community ends. This file starts the
+sweeps and collects their results. Nothing reads the graph's volume, so only the neighbourhood counts.
 """
 
 from lcdcore.compiled.arrays import as_int64
 from lcdcore.compiled.jit import inlined, kernel
+from lcdcore.detectors.auto.boundary import choose, rating
 from lcdcore.detectors.auto.order import FAVOURED, KEPT, SETTLED, heaviest_edge, restart
 from lcdcore.detectors.auto.sweep import sweep
 from lcdcore.graph.adjacency import Adjacency, row
@@ -17,13 +18,13 @@ from lcdcore.search.workspace import Workspace, add_member, find_cell
 _cell = cell_view(flags="mark")
 
 _UNLIMITED = 2**62
-_STRAY = 3  # A member strays if both its degree and the members' mean inner degree are over this many times its own.
+_STRAY = 3  # A stray has inside under a third of its own edges, and under a third as many as the average member.
 
 
 @inlined
-def _is_stray(g: Adjacency, w: Workspace, index: int, size: int, inner_ends: int) -> bool:
+def _is_stray(g: Adjacency, w: Workspace, index: int, size: int) -> bool:
     """Whether one of the first `size` members hardly belongs with the others, as a seed's outside contact does."""
-    bar, inner = min(w.cells[index].degree, inner_ends / size), 0
+    bar, inner = min(w.cells[index].degree, rating(w, w.members[size - 1]).inner_ends / size), 0
     for slot in row(g, w.cells[index].node):
         inner += 0 <= w.cells[find_cell(w, g.neighbor[slot])].place < size
         if _STRAY * inner >= bar:
@@ -58,10 +59,11 @@ def _detect(g: Adjacency, w: Workspace, wanted: int) -> None:
     kept = unsettled = seeds
     while unsettled:
         restart(w)
-        size, inner_ends = sweep(g, w, unsettled, unit, wanted)
+        sweep(g, w, unsettled, unit, wanted)
+        size = choose(w, unsettled, wanted)
         for place in range(size):
             cell = _cell(w, w.members[place])
-            if not _is_stray(g, w, w.members[place], size, inner_ends):
+            if not _is_stray(g, w, w.members[place], size):
                 if not cell.flags & KEPT:
                     w.queue[kept] = w.members[place]
                     kept += 1

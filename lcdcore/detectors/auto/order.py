@@ -1,4 +1,4 @@
-"""The order in which `auto` takes nodes: each new member votes for its neighbours, and the best supported comes next.
+"""The order in which `auto` takes nodes: each new member votes for its neighbours, and the votes decide who is next.
 
 It resembles personalised PageRank with one push for each node. Sums along a row are made in integers, so they do not
 depend on the order of the row.
@@ -39,6 +39,7 @@ _VOTE_ONE = 2**16
 RETURN_ONE = 2**24
 
 _SHORT_ROW = 64  # Reading a row this short costs less than queueing its node twice.
+# Looked up, since each edge needs two.
 _ROOTS = np.sqrt(np.arange(1.0, 257.0))
 _INVERSE_ROOTS = 1 / _ROOTS
 
@@ -112,14 +113,14 @@ def _least_strength(g: Adjacency, w: Workspace, index: int, unit: float) -> int:
 
 
 @inlined
-def _returns(inner: int, degree: int) -> int:
-    """What each ordered pair of a shell node's edges to members adds to `Step.returns`."""
-    return int(RETURN_ONE / (degree - 1)) if inner and degree > 1 else 0
+def _return_chance(degree: int) -> int:
+    """The chance that a walk goes on from a node by one given edge, other than the one it came by."""
+    return int(RETURN_ONE / max(degree - 1, 1))
 
 
 @inlined
 def _vote(w: Workspace, index: int, seeds: int) -> float:
-    """A seed has one vote. Others have less the later they come, and the less of the possible support they got."""
+    """A seed has one vote. Another member has less the later it comes, and the fewer votes it got for its strength."""
     cell, rank = _shell(w, index), (w.state[0].size + 1) / seeds
     if rank <= 1:
         return float(_VOTE_ONE)
@@ -140,7 +141,7 @@ def join(g: Adjacency, w: Workspace, index: int, seeds: int, unit: float) -> Ste
     state.cut += member.degree - 2 * member.inner
     shell_size = -1 if member.inner else 0
     shell_volume = shell_size * member.degree
-    returns = -member.inner * (member.inner - 1) * _returns(member.inner, member.degree)
+    returns = -member.inner * (member.inner - 1) * _return_chance(member.degree)
     total = inward = squares = 0
     for slot in row(g, member.node):
         prefetch(g.nodes, g.neighbor[slot])
@@ -167,7 +168,7 @@ def join(g: Adjacency, w: Workspace, index: int, seeds: int, unit: float) -> Ste
                 _read_strength(g, w, neighbor, unit)
             else:
                 _set_priority_per_vote(w, neighbor, _least_strength(g, w, neighbor, unit))
-        returns += 2 * other.inner * _returns(other.inner, other.degree)
+        returns += 2 * other.inner * _return_chance(other.degree)
         other.inner += 1
         other.votes += 1 + int(vote * share * (support + 1))
         other.score = other.votes * other.priority_per_vote
@@ -179,7 +180,7 @@ def join(g: Adjacency, w: Workspace, index: int, seeds: int, unit: float) -> Ste
 def next_node(g: Adjacency, w: Workspace, unit: float) -> int:
     """The shell node of highest priority, or -1 if the budget is spent. The shell must not be empty.
 
-    A node's row is read only once its bound has brought it to the front, so a hub nearby costs nothing.
+    A long row is read only once its bound has brought its node to the front, so a hub nearby costs nothing.
     """
     while True:
         index = w.heap[0].cell

@@ -1,3 +1,4 @@
+import random
 from itertools import combinations
 from statistics import mean
 
@@ -10,6 +11,7 @@ from lcdcore.generators import lfr
 from lcdcore.scores import f1
 from lcdcore.search.search import searching
 from tests.graphs import CLASSICS, adjacency, build, clique, mean_f1, random_edges, real_edges
+from tests.lcdcore.detectors import reference_auto
 
 WEIGHTS = [(1.0,), (0.1, 0.7, 1.0, 3.3), (1.0, 1.0, 1.0, 2.0, 7.0, 400.0)]
 CROWD = [(f"crowd{u}", f"crowd{v}", 50.0) for u, v in combinations(range(30), 2)]
@@ -36,6 +38,26 @@ def planted(nodes, **settings):
     return edges, {node: group for group in groups for node in group}
 
 
+def varied_graphs():
+    for seed in range(24):
+        yield random_edges(seed, WEIGHTS[seed % 3], negative=0.3 * (seed % 4 == 0))
+    for seed, mu in enumerate((0.1, 0.3, 0.55, 0.9)):
+        yield planted(120, mean_degree=9, max_degree=15, mu=mu, min_community=16, max_community=24, seed=seed)[0]
+    yield planted(200, mean_degree=6, max_degree=12, mu=0.1, min_community=50, max_community=80, seed=0)[0]
+    yield [*random_edges(3, groups=12), *(("hub", node, 1.0) for node in adjacency(random_edges(3, groups=12)))]
+
+
+def test_it_agrees_with_the_plain_version():
+    """The kernel rounds to fixed point, so it may settle a near tie the other way."""
+    rng, agreed = random.Random(0), []
+    for edges in varied_graphs():
+        graph, plain = build(edges), reference_auto.Auto(edges)
+        for size in (None, None, None, None, 4, 15):
+            seed = rng.choice(sorted(plain.near))
+            agreed.append(members(graph, seed, size=size) == plain.detect(seed, size))
+    assert mean(agreed) > 0.98
+
+
 def cliques(count, size, weight=1.0):
     groups = [[f"{group}.{i}" for i in range(size)] for group in range(count)]
     return groups, [edge for group in groups for edge in clique(group, weight)]
@@ -51,9 +73,20 @@ def bridged(size):
     return groups, [*edges, (groups[0][0], groups[1][0], 1.0)]
 
 
-def told_apart_by_weight(count, size):
-    groups, edges = cliques(count, size, 10.0)
-    return groups, edges + [(u, v, 1.0) for one, other in combinations(groups, 2) for u in one for v in other]
+def told_apart_by_weight(sizes, inside, between):
+    groups = [[f"{group}.{i}" for i in range(size)] for group, size in enumerate(sizes)]
+    edges = [edge for group in groups for edge in clique(group, inside)]
+    return groups, edges + [(u, v, between) for one, other in combinations(groups, 2) for u in one for v in other]
+
+
+def teams(count, size):
+    """Each lead knows the other leads and a team, whose members know each other only in pairs."""
+    groups = [[f"{group}.{i}" for i in range(size)] for group in range(count)]
+    edges = clique([group[0] for group in groups])
+    for lead, *others in groups:
+        edges += [(lead, other, 1.0) for other in others]
+        edges += [(u, v, 1.0) for u, v in zip(others[::2], others[1::2], strict=False)]
+    return groups, edges
 
 
 def star(leaves):
@@ -65,7 +98,13 @@ HAND_MADE = {
     **{f"two cliques of {size} with a bridge": bridged(size) for size in (3, 4, 5, 20)},
     **{f"ring of {count} cliques of {size}": ring(count, size) for count in (3, 30) for size in (3, 4, 8)},
     **{f"star of {leaves}": star(leaves) for leaves in (2, 6, 100)},
-    **{f"{n} heavy groups of {size}": told_apart_by_weight(n, size) for n, size in ((2, 3), (3, 5), (4, 20))},
+    **{
+        f"groups of {sizes} with weights {weights}": told_apart_by_weight(sizes, *weights)
+        for sizes in ([10] * 8, [6] * 2, [5] * 3, [4] * 12, [20] * 4, [50] * 3, [5, 10, 15, 20], [30, 10])
+        for weights in ((9.0, 1.0), (3.0, 1.0), (0.9, 0.01))
+    },
+    "two heavy triangles": told_apart_by_weight([3, 3], 10.0, 1.0),
+    **{f"{count} teams of {size}": teams(count, size) for count in (2, 3, 6, 8, 12) for size in (4, 5, 7, 12, 41)},
 }
 
 
@@ -79,7 +118,7 @@ def test_a_hand_made_graph_gives_the_plain_answer_whatever_else_is_there(name):
 
 def test_it_reads_no_volume_and_little_beyond_the_shell():
     edges, truth = planted(3000, seed=11)
-    graph, ties = build(edges), adjacency(edges)
+    graph, near = build(edges), adjacency(edges)
     read = needed = 0
     with searching(graph) as search:
         for seed in map(str, range(100)):
@@ -88,7 +127,7 @@ def test_it_reads_no_volume_and_little_beyond_the_shell():
             assert not reads.volume
             assert not reads.coarse_volume
             read += len(reads.nodes)
-            needed += len({node for member in truth[seed] for node in ties[member]})
+            needed += len({node for member in truth[seed] for node in near[member]})
     assert read < 1.5 * needed
 
 
@@ -107,7 +146,7 @@ def test_each_seed_of_an_lfr_graph_gets_exactly_its_community():
     assert mean(one.members == group for one, group in zip(found, truth.values(), strict=True)) > 0.995
 
 
-def test_a_node_tied_to_everyone_does_not_hide_the_communities():
+def test_a_node_linked_to_everyone_does_not_hide_the_communities():
     edges, truth = planted(2000, seed=13)
     graph = build(edges + [("hub", node, 1.0) for node in truth])
     assert mean(f1(members(graph, seed), truth[seed]) for seed in map(str, range(100))) > 0.97
@@ -120,16 +159,16 @@ def test_heavy_tailed_weights_that_mean_nothing_do_little_harm():
     assert mean(f1(members(graph, seed), truth[seed]) for seed in map(str, range(200))) > 0.9
 
 
-def test_a_slight_grain_does_not_break_up_a_large_community():
+def test_slight_subgroups_do_not_break_up_a_large_community():
     """Houses of 250, whose members also lean towards their own year, inside the house and out."""
     rng = np.random.default_rng(0)
     nodes = np.arange(2000)
     house, year, activity = nodes // 250, nodes % 4, rng.lognormal(0, 0.6, len(nodes))
     graph = lcdcore.Graph()
-    for label, ties_each in ((0 * nodes, 10), (year, 10), (house, 12), (4 * house + year, 5)):
+    for label, edges_each in ((0 * nodes, 10), (year, 10), (house, 12), (4 * house + year, 5)):
         for group in (nodes[label == one] for one in np.unique(label)):
             chances = activity[group] / activity[group].sum()
-            graph.insert_many(*rng.choice(group, (2, ties_each * len(group)), p=chances))
+            graph.insert_many(*rng.choice(group, (2, edges_each * len(group)), p=chances))
     truth = set(map(str, range(250)))
     assert mean(f1(members(graph, seed), truth) for seed in range(25)) > 0.8
 
