@@ -2,7 +2,7 @@
 
 import json
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -12,6 +12,9 @@ from stream_app.errors import InputError
 from stream_app.files.notices import FileNotices, quoted
 from stream_app.files.options import FileOptions
 from stream_app.reporting.terminal import notice
+
+if TYPE_CHECKING:
+    from lcdcore import Level
 
 _USUAL_MEASURES = ("conductance", "density")
 _SHOWN_SEEDS = 10
@@ -29,6 +32,7 @@ _SHOWN_SEEDS = 10
     metavar="NAME",
     help="A score to give besides conductance and density, such as gdm. May repeat.",
 )
+@option("--levels", is_flag=True, help="Add the nested communities around the seeds, smallest first.")
 @repeat_option
 @file_options
 def command(
@@ -39,6 +43,7 @@ def command(
     max_size: int,
     start: str | None,
     measures: tuple[str, ...],
+    levels: bool,
     repeat: Any,
     reading: FileOptions,
 ) -> None:
@@ -58,6 +63,8 @@ def command(
 
     # A large file takes a while to read, so the call is checked first.
     algorithm = DEFAULT_ALGORITHM if algorithm is None else algorithm
+    if levels and algorithm != "auto":
+        raise click.UsageError(f"--levels needs the auto detector, not {algorithm}")
     names = distinct_names(seeds)
     method_of(algorithm, options, max_size).check_seeds(len(names))
     for name in measures:
@@ -70,10 +77,19 @@ def command(
     found = lcdcore.detect(graph, names, algorithm, max_size=max_size, **options)
     members = sorted(found.members)
     scores = {name: _score(lcdcore.measure(graph, members, name)) for name in (*_USUAL_MEASURES, *measures)}
-    result = {"members": members, "size": len(members), "seeds": sorted(names), "algorithm": algorithm}
-    click.echo(json.dumps(result | {"truncated": found.truncated, "scores": scores}))
+    result: dict[str, Any] = {"members": members, "size": len(members), "seeds": sorted(names), "algorithm": algorithm}
+    result |= {"truncated": found.truncated, "scores": scores}
+    if levels:
+        nested = lcdcore.levels(graph, names, max_size=max_size, **options | {"size": None})
+        result["levels"] = list(map(_described, nested))
+    click.echo(json.dumps(result))
     if found.truncated:
         notice("the search was cut short; --max-size and --option work_budget=N raise its limits")
+
+
+def _described(level: "Level") -> dict[str, Any]:
+    figures = {"size": level.size, "conductance": _score(level.conductance), "truncated": level.truncated}
+    return figures | {"members": sorted(level.members)}
 
 
 def _not_found(file: str, missing: list[str]) -> InputError:

@@ -51,6 +51,17 @@ def test_detect_needs_only_a_seed(file):
     assert (found["algorithm"], found["members"]) == (DEFAULT_ALGORITHM, list("uvwxyz"))
 
 
+def test_detect_lists_the_levels_and_takes_the_size_of_one(file):
+    levels = result("detect", file, "--seed", "w", "--levels")["levels"]
+    assert levels == [
+        {"members": list("uvwxyz"), "size": 6, "conductance": pytest.approx(1 / 31), "truncated": False},
+        {"members": [*"abcdef", "leaf", *"uvwxyz"], "size": 13, "conductance": 0, "truncated": False},
+    ]
+    sized = result("detect", file, "--seed", "w", "--option", "size=13", "--levels")
+    assert (sized["members"], sized["levels"]) == (levels[1]["members"], levels)
+    assert "needs the auto detector" in run("detect", file, "--seed", "w", "--levels", "--algorithm", "tce").stderr
+
+
 def test_detect_takes_several_seeds_and_options(file):
     options = ("--algorithm", "siwo", "--start", "clique", "--option", "peripherals=false")
     assert result("detect", file, "--seed", "q", "--seed", "b", *options)["members"] == list("abcdefpqr")
