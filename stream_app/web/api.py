@@ -5,6 +5,7 @@ import contextlib
 import re
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
+from typing import Any
 from urllib.parse import quote
 
 import msgspec
@@ -12,18 +13,18 @@ from aiohttp import web
 from prometheus_client import Counter, Gauge, generate_latest
 
 from lcdcore.graph import Graph
+from lcdcore.trackers import Plan
 from stream_app.engine.watches import WatchDefaults, plan_of, resolve
 from stream_app.reporting.metrics import Metrics
 from stream_app.web.board import HISTORY_DEPTH, MOST_ALERTS, Board, events_of
 from stream_app.web.page import live_page
-from stream_app.web.queries import Queries
+from stream_app.web.queries import LARGEST_COMMUNITY, Queries
 from stream_app.web.refusal import Refusal
 from stream_app.web.shapes import LatestAlerts, RecentEvents, Status
 from stream_app.wire.decoding import decode_json
 from stream_app.wire.messages import Watch, encode
 
 PAGE_SIZE, LARGEST_PAGE = 50, 500
-LARGEST_COMMUNITY = 10_000
 _PATIENCE_SECONDS = 5
 
 
@@ -128,22 +129,38 @@ class Api:
         return json_response(await self._queries.draw_change(watch, seq, [*alerts, *events]))
 
     async def community(self, request: web.Request) -> web.Response:
+        size = _number(request, "size", 2, LARGEST_COMMUNITY)
+        plan = await self._search_plan(request, request.query.get("algorithm"), {"size": size} if size else {})
+        return json_response(await self._queries.detect(plan))
+
+    async def levels(self, request: web.Request) -> web.Response:
+        return json_response(await self._queries.levels(await self._search_plan(request, "auto", {"size": None})))
+
+    async def watch_levels(self, request: web.Request) -> web.Response:
+        watch = self._board.definitions[await self._watch_id(request)]
+        if watch.algorithm != "auto":
+            raise Refusal(400, f"only the auto detector has levels, and this watch uses {watch.algorithm}")
+        return json_response(await self._queries.levels(await asyncio.to_thread(plan_of, watch)))
+
+    async def stream(self, request: web.Request) -> web.StreamResponse:
+        await self._loaded()
+        return await self._board.streams.serve(request, request.query.getall("watch", []))
+
+    async def _search_plan(self, request: web.Request, algorithm: str | None, options: dict[str, Any]) -> Plan:
+        """The plan of a watch on the request's seeds."""
         seeds: list[str | int] = list(request.query.getall("seed", []))
         if not seeds:
-            raise Refusal(400, "name a seed, as in /api/community?seed=ann")
-        algorithm, defaults = request.query.get("algorithm"), self._backend.defaults
+            raise Refusal(400, f"name a seed, as in {request.path}?seed=ann")
+        defaults = self._backend.defaults
         watch = Watch(
             id="query",
             seeds=seeds,
             algorithm=algorithm,
             tracker=None if algorithm in (None, defaults.algorithm) else "fresh",  # Which can follow any detector.
+            options=options,
             max_size=_number(request, "max_size", 1, LARGEST_COMMUNITY) or min(defaults.max_size, LARGEST_COMMUNITY),
         )
-        return json_response(await self._queries.detect(plan_of(await self._resolve(watch))))
-
-    async def stream(self, request: web.Request) -> web.StreamResponse:
-        await self._loaded()
-        return await self._board.streams.serve(request, request.query.getall("watch", []))
+        return plan_of(await self._resolve(watch))
 
     async def _resolve(self, watch: Watch) -> Watch:
         """On a thread, since the first use of a detector imports it."""

@@ -12,7 +12,20 @@ from aiohttp import web
 from lcdcore.detectors import ALGORITHMS
 from lcdcore.trackers import TRACKERS
 
-_SCRIPTS = ("dom", "sources", "layout", "network", "chart", "events", "alerts", "detail", "list", "forms", "main")
+_SCRIPTS = (
+    "dom",
+    "sources",
+    "layout",
+    "network",
+    "chart",
+    "events",
+    "alerts",
+    "detail",
+    "levels",
+    "list",
+    "forms",
+    "main",
+)
 
 
 def document(report: bytes = b"null") -> bytes:

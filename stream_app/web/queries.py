@@ -6,17 +6,19 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from lcdcore.detection import detect
+from lcdcore.detection import detect, levels
 from lcdcore.graph import Graph
 from lcdcore.trackers import Plan
 from stream_app.web.board import decoded, main_community
 from stream_app.web.drawing import draw
 from stream_app.web.refusal import Refusal
-from stream_app.web.shapes import Detected, Drawing, WatchDetail
+from stream_app.web.shapes import Detected, Drawing, FoundLevel, Levels, WatchDetail
 from stream_app.wire.messages import ChangeEvent, CommunityState
 
 MOST_WAITING = 8
+LARGEST_COMMUNITY = 10_000
 _WORK_BUDGET = 10_000_000
+_LEVEL_WORK_BUDGET = _WORK_BUDGET // 5  # Levels take several searches of each size.
 _DETECTION_PATIENCE_SECONDS = 10
 _DRAWING_PATIENCE_SECONDS = 2  # The page asks again.
 
@@ -53,6 +55,9 @@ class Queries:
     async def detect(self, plan: Plan) -> Detected:
         return await self._detections.run(self._detect, plan)
 
+    async def levels(self, plan: Plan) -> Levels:
+        return await self._detections.run(self._levels, plan)
+
     async def draw(self, watch: WatchDetail, number: int | None, events: Sequence[bytes]) -> Drawing:
         community = main_community([one for one in watch.communities if number in (None, one.community)])
         if community is None and number is not None:
@@ -70,10 +75,7 @@ class Queries:
         method = plan.method
         settings = {**method.settings, "work_budget": min(method.settings["work_budget"], _WORK_BUDGET)}
         if (variant := (method.algorithm, settings.get("start"))) not in self._compiled:
-            # Compiling under the real graph's lock would stop the worker for as long as it took.
-            sample = Graph()
-            sample.insert_many(list("aabcdde"), list("bccdeff"))
-            detect(sample, ["a"], method.algorithm, **settings)
+            detect(_sample(), ["a"], method.algorithm, max_size=method.max_size, **settings)
             self._compiled.add(variant)
         with self._holding(_DETECTION_PATIENCE_SECONDS) as graph:
             found = detect(graph, plan.seeds, method.algorithm, max_size=method.max_size, **settings)
@@ -86,6 +88,22 @@ class Queries:
             algorithm=method.algorithm,
             truncated=found.truncated,
         )
+
+    def _levels(self, plan: Plan) -> Levels:
+        method = plan.method
+        budget = min(method.settings["work_budget"], _LEVEL_WORK_BUDGET)
+        settings = {**method.settings, "work_budget": budget, "size": None}
+        if (variant := ("levels", settings["start"])) not in self._compiled:
+            levels(_sample(), ["a"], **settings)
+            self._compiled.add(variant)
+        with self._holding(_DETECTION_PATIENCE_SECONDS) as graph:
+            found = levels(graph, plan.seeds, max_size=min(method.max_size, LARGEST_COMMUNITY), **settings)
+            absent = [seed for seed in plan.seeds if seed not in graph]
+        listed = [
+            FoundLevel(members=sorted(one.members), size=one.size, conductance=one.conductance, truncated=one.truncated)
+            for one in found
+        ]
+        return Levels(seeds=list(plan.seeds), absent=absent, levels=listed)
 
     def _draw(self, watch: WatchDetail, community: CommunityState | None, events: Sequence[bytes]) -> Drawing:
         number, members = (community.community, community.members) if community else (None, [])
@@ -114,3 +132,10 @@ class Queries:
             yield graph
         finally:
             graph.lock.release()
+
+
+def _sample() -> Graph:
+    """A graph to compile on. Compiling under the real one's lock would stop the worker for as long as it took."""
+    sample = Graph()
+    sample.insert_many(list("aabcdde"), list("bccdeff"))
+    return sample

@@ -11,10 +11,11 @@ import msgspec
 from aiohttp import web
 
 from stream_app.web import shapes
-from stream_app.web.api import LARGEST_COMMUNITY, LARGEST_PAGE, PAGE_SIZE, Api, Backend, json_response
+from stream_app.web.api import LARGEST_PAGE, PAGE_SIZE, Api, Backend, json_response
 from stream_app.web.board import HISTORY_DEPTH
 from stream_app.web.guard import PROBES, add_headers, guard
 from stream_app.web.options import HttpOptions
+from stream_app.web.queries import LARGEST_COMMUNITY
 from stream_app.wire.decoding import MAX_MESSAGE_BYTES
 from stream_app.wire.messages import Watch
 
@@ -62,10 +63,14 @@ _DRAWN = [
     _query("community", "Its number. By default, the one that holds a seed.", _count(0)),
     _query("seq", "Draw this event's members and leavers instead, with the edges that they have now.", _count(1)),
 ]
-_SEARCH = [
+_SEEDS = [
     _query("seed", "A node. May repeat.", _TEXTS, required=True),
-    _query("algorithm", "The detector. By default, the worker's.", _TEXT),
     _query("max_size", "The most members. By default, the worker's.", _count(1, LARGEST_COMMUNITY)),
+]
+_SEARCH = [
+    *_SEEDS,
+    _query("algorithm", "The detector. By default, the worker's.", _TEXT),
+    _query("size", "For `auto`: about how many members are wanted.", _count(2, LARGEST_COMMUNITY)),
 ]
 _FOLLOWED = [_query("watch", "Only this watch's events. May repeat.", _TEXTS)]
 _ALERTS = [*_FOLLOWED, _query("limit", "The most to return.", _count(1, LARGEST_PAGE, PAGE_SIZE))]
@@ -85,6 +90,8 @@ _ROUTES = (
     _Route("DELETE", _ONE, Api.end_watch, "End a watch", {204: None}, _ID),
     _Route("GET", f"{_ONE}/events", Api.recent_events, "A watch's latest events", {200: shapes.RecentEvents}, _RECENT),
     _Route("GET", f"{_ONE}/graph", Api.drawing, "A community's nodes and edges", {200: shapes.Drawing}, _DRAWN),
+    _Route("GET", f"{_ONE}/levels", Api.watch_levels, "A watch's nested communities", {200: shapes.Levels}, _ID),
+    _Route("GET", "/api/levels", Api.levels, "The nested communities around seeds", {200: shapes.Levels}, _SEEDS),
     _Route("GET", "/api/community", Api.community, "Detect a community now", {200: shapes.Detected}, _SEARCH),
     _Route("GET", "/api/events", Api.stream, "Change events as they come", {200: "text/event-stream"}, _FOLLOWED),
 )

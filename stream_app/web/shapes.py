@@ -78,6 +78,23 @@ class Detected(Struct, kw_only=True):
     truncated: bool
 
 
+class FoundLevel(Struct, kw_only=True):
+    """One of the nested communities. Its `size`, as the option of that name, asks for it."""
+
+    members: list[str]
+    size: int
+    conductance: float
+    truncated: bool
+
+
+class Levels(Struct, kw_only=True):
+    """The nested communities around some seeds in this worker's graph as it stands, smallest first."""
+
+    seeds: list[str]
+    absent: Annotated[list[str], Meta(description="The seeds that are not in the graph.")]
+    levels: list[FoundLevel]
+
+
 class Status(Struct, kw_only=True):
     """How this worker stands."""
 

@@ -6,6 +6,7 @@ const SETTLE_MS = 120; // An event and the state that it leads to arrive a momen
 const report = JSON.parse(byId("report").textContent);
 const source = report ? new ReportSource(report) : new LiveSource();
 const chosen = { search: "", offset: 0, watch: null, community: null, seq: null, alerts: ALERTS_AT_FIRST };
+const levelChoice = new LevelChoice(source, refreshSoon);
 let following = null;
 let wake = () => {};
 let outdated = false;
@@ -56,6 +57,7 @@ async function refresh() {
   showList(page, asked.search, asked.watch);
   const view = await (asked.watch === null ? source.alerts(asked.alerts) : source.view(asked.watch, asked).catch(nullIfMissing));
   if (overtaken()) return;
+  if (view?.watch) levelChoice.show(view.watch);
   if (!view) showBlank("No such watch", `“${legible(asked.watch)}” has ended, or was never added.`);
   else if (asked.watch !== null) showDetail(view, status.window_end, showChange);
   else if (page.total || asked.search) showAlerts(view);

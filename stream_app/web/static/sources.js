@@ -26,6 +26,7 @@ class LiveSource {
 
   status = () => this.#json("api/status");
   list = (q, offset, limit) => this.#json(`api/watches?${new URLSearchParams({ q, offset, limit })}`);
+  levels = (id) => this.#json(this.#address(id, "/levels"));
   add = (watch) => this.#json("api/watches", { method: "POST", body: JSON.stringify(watch) });
   end = (id) => this.#fetch(this.#address(id), { method: "DELETE" });
 
