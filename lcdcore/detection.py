@@ -11,6 +11,7 @@ import numpy as np
 
 from lcdcore.compiled.arrays import Int32s
 from lcdcore.detectors import DEFAULT_ALGORITHM, method_of
+from lcdcore.detectors.auto.boundary import LEVEL_RATIO
 from lcdcore.errors import RequestError
 from lcdcore.graph import Graph
 from lcdcore.graph.conversion import require_graph
@@ -23,7 +24,6 @@ from lcdcore.search.search import Search
 
 _BULK_FROM = 16  # Fewer seeds do not repay the compiling of a loop.
 _BULK_SHARE = 256
-_LEVELS_APART = 1.4  # The least ratio of the sizes of two levels.
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,7 +96,7 @@ def levels(graph: Graph, seeds: Iterable[Name], *, max_size: int = DEFAULT_MAX_S
         conductance = cache(partial(measure, graph, name="conductance"))
         chosen = [default.members]
         for members in sorted(_boundaries(sized, len(names), max_size), key=lambda one: (conductance(one), len(one))):
-            if all(not 1 / _LEVELS_APART < len(members) / len(other) < _LEVELS_APART for other in chosen):
+            if all(not 1 / LEVEL_RATIO < len(members) / len(other) < LEVEL_RATIO for other in chosen):
                 chosen.append(members)
         nested = _nested(sorted(chosen, key=len), default.members)
         return [Level(one, default.truncated and one == default.members, conductance(one)) for one in nested]
@@ -116,7 +116,7 @@ def _boundaries(sized: Callable[[int], Community], least: int, most: int) -> Ite
             if len(found.members) == size and sized(size + 1) == found:
                 yield found.members
             size = len(found.members)
-        start = int(start * _LEVELS_APART) + 1
+        start = int(start * LEVEL_RATIO) + 1
 
 
 def _nested(sets: list[frozenset[str]], fixed: frozenset[str]) -> list[frozenset[str]]:

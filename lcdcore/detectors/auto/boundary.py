@@ -15,17 +15,17 @@ from lcdcore.search.workspace import Workspace
 rating = cell_view(normalised_cut="score", merit="value", volume="tally", inner_ends="link", flags="mark")
 """A member's cell describes the prefix that ends with it. `inner_ends` counts its inner edges from both ends."""
 
-LEVEL_RATIO = 1.4  # "For some way": up to this many times its size.
-CIRCLE = 32  # The most members of a close circle, which need be no level.
+LEVEL_RATIO = 4 / 3  # "For some way". Sets that are closer in size than this are the same level.
+CIRCLE = 50  # The most members of a close circle, which need be no level.
 DOUBTED_ENDS = 14  # Seven inner edges may be accidents, which makes a small set weak evidence.
-_OFF_SIZE = 0.05  # The merit lost at half or twice the wanted size.
-_MOST = 0.75  # Of a component.
+_SIZE_PENALTY = 0.15  # A set twice as large must be a tenth better separated.
+_OFF_SIZE = 0.03  # The merit lost at half or twice the wanted size.
 
 # In standard deviations, the separation of the best halves of a random graph is about this.
 _CHANCE = 1.5
-# Chance would explain any set in a tree, so more than this is always significant. Less will do for a small set whose
+# Chance would explain any set in a tree, so more than this is always significant. Half will do for a small set whose
 # edges out are like bridges, with no two to the same node.
-_SURE, _SURE_IF_BRIDGED = 0.5, 0.25
+_SURE = 0.5
 
 
 @inlined
@@ -37,21 +37,26 @@ def chance_of(w: Workspace, shell_size: int, conductance: float, concentration: 
     """
     state = w.state[0]
     explained = (1 - conductance) ** 2 / max(state.size - 1, 1) + conductance**2 / shell_size
-    sure = _SURE_IF_BRIDGED if shell_size == state.cut and state.size <= CIRCLE else _SURE
+    sure = _SURE / 2 if shell_size == state.cut and state.size <= CIRCLE else _SURE
     return min(_CHANCE * math.sqrt(max(concentration - explained, 1e-6)), sure)
 
 
 @inlined
+def sparsity(size: int, inner_ends: int) -> float:
+    """The share of the pairs of members that have no edge."""
+    return 1 - inner_ends / max(size * (size - 1), 1)
+
+
+@inlined
 def merit_of(separation: float, size: int, inner_ends: int, wanted: int) -> float:
-    """Separation over the eighth root of the size, so that a larger set must be clearly better. 0 rules a set out."""
+    """Separation, less for a large set and for one with few inner edges. 0 rules a set out."""
     if wanted:
         octaves = math.log2(size / wanted)
         separation *= (abs(octaves) <= 1) / (1 + _OFF_SIZE * octaves * octaves)
     elif size < 3:
         return 0.0
-    missing = 1 - inner_ends / max(size * (size - 1), 1)  # A clique is no accident.
-    confidence = inner_ends / max(inner_ends + DOUBTED_ENDS * missing, 1)
-    return separation * confidence / math.sqrt(math.sqrt(math.sqrt(size)))
+    doubt = DOUBTED_ENDS * sparsity(size, inner_ends)  # A clique is no accident.
+    return separation * inner_ends / max(inner_ends + doubt, 1) / math.pow(size, _SIZE_PENALTY)
 
 
 @inlined
@@ -73,7 +78,7 @@ def choose(w: Workspace, seeds: int, wanted: int) -> int:
     has_parts = False
     for size in range(seeds, last + 1):
         prefix = rating(w, w.members[size - 1])
-        is_most = is_component and not wanted and prefix.volume > _MOST * state.volume
+        is_most = is_component and not wanted and LEVEL_RATIO * prefix.volume > state.volume
         if (is_most and has_parts) or (size > state.max_size and best > CIRCLE):  # A whole level beats a cut one.
             break
         is_significant = prefix.merit > 0 and prefix.flags & SIGNIFICANT != 0
@@ -86,6 +91,6 @@ def choose(w: Workspace, seeds: int, wanted: int) -> int:
         if is_better:
             best, best_merit, best_cut = size, prefix.merit, prefix.normalised_cut
         has_parts |= is_significant and (is_better or not is_most)
-    if is_component and (not has_parts or wanted >= _MOST * state.size):
+    if is_component and (not has_parts or LEVEL_RATIO * wanted >= state.size):
         return int(state.size)
     return best

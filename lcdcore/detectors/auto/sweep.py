@@ -2,25 +2,28 @@
 
 from lcdcore.compiled.arrays import as_int64
 from lcdcore.compiled.jit import inlined, kernel
-from lcdcore.detectors.auto.boundary import CIRCLE, DOUBTED_ENDS, LEVEL_RATIO, chance_of, merit_of, rating
+from lcdcore.detectors.auto.boundary import CIRCLE, DOUBTED_ENDS, LEVEL_RATIO, chance_of, merit_of, rating, sparsity
 from lcdcore.detectors.auto.order import RETURN_ONE, SIGNIFICANT, join, next_node
 from lcdcore.graph.adjacency import Adjacency
 from lcdcore.search.workspace import Workspace
 
 _LOOK_AHEAD = 32  # Members to try for each edge that a member has inside: a large dense group is slow to show.
-_RISE = 1.2  # A boundary has been crossed once the normalised cut is this many times as high.
-_PLAIN = 8  # After a separation this many times chance, any rise is enough.
+_RISE = 1 / 3  # By this share of itself the normalised cut must rise after a sparse set, to show a boundary.
 
 
 @inlined
 def _has_crossed(w: Workspace, best: int, best_chance: float, shell_size: int) -> bool:
-    """Whether the normalised cut has risen clearly since a significant prefix. A thin shell is noisy, and needs more."""
+    """Whether the normalised cut has risen clearly since a significant prefix.
+
+    A dense set is no chance corner of a larger group, so it needs little rise. A thin shell is noisy, and needs more.
+    """
     size = w.state[0].size
     lowest, latest = rating(w, w.members[best - 1]), rating(w, w.members[size - 1])
-    bar = lowest.normalised_cut
-    if 1 - lowest.normalised_cut <= _PLAIN * best_chance:
-        bar = max(_RISE, size / shell_size) * (bar + DOUBTED_ENDS / lowest.inner_ends)
-    return bool(lowest.flags & SIGNIFICANT and latest.normalised_cut > bar)
+    if not lowest.flags & SIGNIFICANT:
+        return False
+    factor = max(1 + _RISE * sparsity(best, lowest.inner_ends) ** 2, size / shell_size)
+    noise = min(DOUBTED_ENDS / max(lowest.inner_ends, 1), 2 * best_chance)
+    return bool(latest.normalised_cut > factor * (lowest.normalised_cut + noise))
 
 
 @inlined

@@ -23,13 +23,16 @@ class Prefix(NamedTuple):
     def significant(self):
         return self.separation > self.chance
 
+    @property
+    def sparsity(self):
+        return 1 - self.inner_ends / max(self.size * (self.size - 1), 1)
+
     def merit(self, wanted=None):
-        sparsity = 1 - self.inner_ends / max(self.size * (self.size - 1), 1)
-        merit = self.separation * self.inner_ends / max(self.inner_ends + 14 * sparsity, 1) / self.size**0.125
+        merit = self.separation * self.inner_ends / max(self.inner_ends + 14 * self.sparsity, 1) / self.size**0.15
         if wanted:
             octaves = abs(math.log2(self.size / wanted))
-            return merit / (1 + 0.05 * octaves**2) if octaves <= 1 else 0
-        return merit if self.size >= 3 and (self.size <= 32 or self.significant) else 0
+            return merit / (1 + 0.03 * octaves**2) if octaves <= 1 else 0
+        return merit if self.size >= 3 and (self.size <= 50 or self.significant) else 0
 
 
 class Auto:
@@ -66,7 +69,7 @@ class Auto:
         concentration = size * sum(self.similarity[pair] ** 2 for pair in ends) / total**2
         noise = concentration - (1 - conductance) ** 2 / max(size - 1, 1) - conductance**2 / len(shell)
         normalised_cut = conductance + max(returns, len(cut) / sum(shell.values()))
-        chance = min(1.5 * math.sqrt(max(noise, 1e-6)), 0.25 if len(shell) == len(cut) and size <= 32 else 0.5)
+        chance = min(1.5 * math.sqrt(max(noise, 1e-6)), 0.25 if len(shell) == len(cut) and size <= 50 else 0.5)
         leads_on = sum(shell.values()) > len(cut)
         return Prefix(size, len(ends), len(ends) - len(cut), len(shell), leads_on, normalised_cut, chance)
 
@@ -88,11 +91,10 @@ class Auto:
 def has_seen_enough(prefixes):
     last, best = prefixes[-1], max(prefixes, key=Prefix.merit)
     if best.merit() > 0 and best.significant:
-        if best.separation > 8 * best.chance and last.normalised_cut > best.normalised_cut:
+        factor = max(1 + best.sparsity**2 / 3, last.size / last.shell)
+        if last.normalised_cut > factor * (best.normalised_cut + min(14 / best.inner_ends, 2 * best.chance)):
             return True
-        if last.normalised_cut > max(1.2, last.size / last.shell) * (best.normalised_cut + 14 / best.inner_ends):
-            return True
-    return last.leads_on and last.size >= 1.4 * best.size + 32 * max(last.inner_ends / last.size, 1)
+    return last.leads_on and last.size >= 4 / 3 * best.size + 32 * max(last.inner_ends / last.size, 1)
 
 
 def choose(prefixes, whole):
@@ -101,8 +103,8 @@ def choose(prefixes, whole):
     has_parts = any(one.significant and one.merit() > 0 for one in small)
     best = None
     for one in small if has_parts else prefixes:
-        is_circle = one.size <= 32 and one in small
-        later = prefixes[one.size : min(one.size + 1, 32) if is_circle else int(1.4 * one.size)]
+        is_circle = one.size <= 50 and one in small
+        later = prefixes[one.size : min(one.size + 1, 50) if is_circle else int(4 / 3 * one.size)]
         lowest = all(one.normalised_cut <= other.normalised_cut for other in [*later, best or one])
         if lowest and (is_circle or one.significant) and one.merit() > (best.merit() if best else 0):
             best = one
@@ -110,7 +112,7 @@ def choose(prefixes, whole):
                 return one.size
     if whole and not has_parts:
         return len(prefixes) + 1
-    return best.size if best else min(32, len(prefixes) + bool(whole))
+    return best.size if best else min(50, len(prefixes) + bool(whole))
 
 
 def choose_near(prefixes, whole, wanted):
