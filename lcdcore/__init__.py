@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 from lcdcore.errors import RequestError
 
 if TYPE_CHECKING:
-    from lcdcore.detection import Community, Level, detect, detect_many, levels
+    from lcdcore.detection import Community, detect, detect_many
     from lcdcore.graph import Graph
     from lcdcore.measures import measure
+    from lcdcore.nesting import Level, levels
     from lcdcore.partitioning import Partition, partition
 
 __all__ = [
@@ -32,8 +33,8 @@ _HOMES = {
     "Community": "detection",
     "detect": "detection",
     "detect_many": "detection",
-    "Level": "detection",
-    "levels": "detection",
+    "Level": "nesting",
+    "levels": "nesting",
     "Graph": "graph",
     "measure": "measures",
     "Partition": "partitioning",

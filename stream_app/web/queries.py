@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from lcdcore.detection import detect, levels
+from lcdcore.detection import detect
 from lcdcore.graph import Graph
+from lcdcore.nesting import levels
 from lcdcore.trackers import Plan
 from stream_app.web.board import decoded, main_community
 from stream_app.web.drawing import draw
