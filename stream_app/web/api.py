@@ -39,6 +39,7 @@ class Backend:
     readiness: Callable[[], str | None]
     write: Callable[[str, Watch | None], Awaitable[None]]
     """Record a watch that `resolve` has passed, or its end. It shows on the board soon after."""
+    warnings: Callable[[], list[str]] = list
 
 
 class Api:
@@ -71,6 +72,7 @@ class Api:
         status = Status(
             ready=reason is None,
             reason=reason,
+            warnings=self._backend.warnings(),
             events=int(_total(metrics.events)),
             lag_records=int(_total(metrics.lag_records)),
             lag_seconds=_total(metrics.lag_seconds),

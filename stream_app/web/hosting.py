@@ -58,17 +58,25 @@ async def serving(
     metrics: Metrics,
     graph: Callable[[], Graph | None],
     readiness: Callable[[], str | None],
+    warnings: Callable[[], list[str]] = list,
 ) -> AsyncIterator[None]:
     """Serve for a worker.
 
     `graph` gives None while the store loads. `readiness` gives the reason why the worker is not ready, or None.
+    `warnings` gives the signs that its input is misread.
     """
     from stream_app.web.mirror import Mirror  # The demo has no use for aiokafka.
 
     board = Board()
     mirror = Mirror(kafka, defaults, board)
     backend = Backend(
-        board=board, defaults=defaults, metrics=metrics, graph=graph, readiness=readiness, write=mirror.write
+        board=board,
+        defaults=defaults,
+        metrics=metrics,
+        graph=graph,
+        readiness=readiness,
+        write=mirror.write,
+        warnings=warnings,
     )
     async with listening(http, backend) as url:
         log.info("the page, API and metrics are at %s", url)

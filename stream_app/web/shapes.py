@@ -100,6 +100,7 @@ class Status(Struct, kw_only=True):
 
     ready: bool
     reason: Annotated[str | None, Meta(description="Why it is not ready.")]
+    warnings: Annotated[list[str], Meta(description="Signs that the input is misread.")]
     events: Annotated[int, Meta(description="Edge events applied since it started.")]
     lag_records: int
     lag_seconds: float

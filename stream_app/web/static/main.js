@@ -74,10 +74,10 @@ function nullIfMissing(error) {
   throw error;
 }
 
-function showStanding({ ready, reason, omitted }) {
+function showStanding({ ready, reason, warnings, omitted }) {
   if (!source.live) showConnection("", "Report", omitted ? `This report has no room for ${whole(omitted)} of the watches.` : "");
-  else if (ready) showConnection("live", "Live");
-  else showConnection("waiting", "Not ready", `This worker is not ready: ${reason}.`);
+  else if (ready) showConnection("live", "Live", warnings.join(" "));
+  else showConnection("waiting", "Not ready", [`This worker is not ready: ${reason}.`, ...warnings].join(" "));
 }
 
 function showSignIn(needed) {

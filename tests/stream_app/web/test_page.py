@@ -1,12 +1,21 @@
 """The live page, in Chromium."""
 
+import asyncio
 import itertools
 import json
 import os
+import threading
 
 from playwright.sync_api import expect
 
 from harness.worker.story import START, WINDOW
+from lcdcore.graph import Graph
+from stream_app.engine.watches import WatchDefaults
+from stream_app.reporting.metrics import Metrics
+from stream_app.web.api import Backend
+from stream_app.web.board import Board
+from stream_app.web.hosting import listening
+from stream_app.web.options import HttpOptions
 from tests.stream_app.web.client import Client, url_in
 from tests.stream_app.web.demo_process import STILL, running_demo
 
@@ -104,3 +113,23 @@ def test_the_page_is_searched_and_paged_by_keyboard_and_says_when_it_is_cut_off(
         assert all(url.startswith(demo.url) for url in requests)
     expect(page.locator("#connection")).to_have_text("Disconnected")
     expect(page.locator("#name")).to_have_text("extra/11")
+
+
+def test_signs_of_a_misread_stream_are_shown_as_text(page):
+    board, warnings = Board(), ["Most times are in <b>1970</b>.", "Most records are rejected."]
+    board.loaded = True
+    parts = {"defaults": WatchDefaults(), "metrics": Metrics(), "graph": Graph, "readiness": lambda: None}
+    server = listening(HttpOptions("127.0.0.1", 0), Backend(board=board, write=None, warnings=warnings.copy, **parts))
+    loop = asyncio.new_event_loop()
+    thread = threading.Thread(target=loop.run_forever)
+    thread.start()
+    try:
+        page.goto(asyncio.run_coroutine_threadsafe(server.__aenter__(), loop).result())
+        expect(page.locator("#banner")).to_have_text(" ".join(warnings))
+        warnings.clear()
+        expect(page.locator("#banner")).to_be_hidden()
+    finally:
+        asyncio.run_coroutine_threadsafe(server.__aexit__(None, None, None), loop).result()
+        loop.call_soon_threadsafe(loop.stop)
+        thread.join()
+        loop.close()
