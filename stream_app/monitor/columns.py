@@ -1,5 +1,6 @@
 """Finds a column in a frame of any library, and gives its values in bulk."""
 
+import contextlib
 import sys
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
@@ -70,6 +71,17 @@ class Column:
         _, offsets, data = strings.buffers()
         bounds = np.frombuffer(offsets, np.int64, len(strings) + 1, 8 * strings.offset)
         return Names(np.frombuffer(data or b"", np.uint8)[bounds[0] : bounds[-1]].copy(), bounds - bounds[0])
+
+    def distinct(self) -> list[Any]:
+        """Return each value once, without the missing ones; none if they cannot be compared, as lists cannot."""
+        values = self.values
+        if isinstance(values, nw.Series) and values.dtype in (nw.String, nw.Boolean):
+            with contextlib.suppress(TypeError):  # pandas calls a column of objects one of strings by its first rows.
+                return values.drop_nulls().unique().to_list()
+        try:
+            return [value for value in dict.fromkeys(self.items()) if value is not None]
+        except TypeError:
+            return []
 
     def items(self) -> list[Any]:
         """Return the values as Python's own, with None for a missing one."""

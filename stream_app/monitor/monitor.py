@@ -10,11 +10,10 @@ from typing import Any, Literal
 import msgspec
 import numpy as np
 
-from lcdcore.compiled.arrays import Int64s
 from lcdcore.detection import Community
 from lcdcore.errors import RequestError
 from lcdcore.graph import Graph
-from lcdcore.graph.events import DELETE, DELETE_NODE, INSERT, EventBatch
+from lcdcore.graph.events import DELETE_NODE, EventBatch
 from lcdcore.graph.names import Name, distinct_names, node_name
 from lcdcore.search.method import DEFAULT_MAX_SIZE
 from stream_app.engine.engine import Closed, Engine
@@ -24,16 +23,15 @@ from stream_app.engine.tracked import Update
 from stream_app.engine.watches import WatchDefaults, resolve
 from stream_app.errors import BadMessage
 from stream_app.files.json_lines import latest_allowed
-from stream_app.monitor.columns import Column, Frame
+from stream_app.monitor.columns import Frame
+from stream_app.monitor.roles import ignored_deletes, read_events, role_columns
 from stream_app.monitor.times import NANOSECONDS, read_times
-from stream_app.monitor.values import read_nodes, read_ops, read_weights
 from stream_app.store.memory import BudgetedAllocator
 from stream_app.web.report import Report
 from stream_app.wire.messages import ChangeEvent, Watch
 from stream_app.wire.units import parse_duration, parse_size
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_USUAL_HEADINGS = {"time": ("time", "ts", "timestamp"), "weight": ("weight",), "op": ("op",)}
 
 
 class Monitor:
@@ -77,7 +75,7 @@ class Monitor:
         self._engine = Engine(settings, graph, threads=threads)
         self._report = Report(self._engine, "Python") if report else None
         self._watches: dict[str, Update | None] = {}
-        self._watches_changed = False
+        self._watches_changed = self._warned_of_deletes = False
         self._unreturned: list[ChangeEvent] = []
         self._latest: int | None = None
 
@@ -149,7 +147,8 @@ class Monitor:
         Times are datetimes (UTC if they have no zone), ISO 8601 text, or numbers since 1970. The `time_unit` of
         numbers is "s", "ms", "us" or "ns"; by default, the first of these that puts the first piece in a real year.
         """
-        columns = _columns(Frame(frame), {"src": src, "dst": dst, "time": time, "weight": weight, "op": op})
+        table = Frame(frame)
+        columns = role_columns(table, {"src": src, "dst": dst, "time": time, "weight": weight, "op": op})
         several = isinstance(delete_on, Iterable) and not isinstance(delete_on, str)
         deleting = list(delete_on) if several else [delete_on]
         if deleting and "op" not in columns:
@@ -158,8 +157,11 @@ class Monitor:
         if len(columns["src"]) == 0:
             return self._changes(self._engine.steps())
         times, unit = read_times(columns["time"], unit, latest_allowed(self._max_future))
-        events = _events(columns, times, deleting)
+        events = read_events(columns, times, deleting)
         self._warn_if_late(events)
+        if op is ... and "op" not in columns and not self._warned_of_deletes and (message := ignored_deletes(table)):
+            warnings.warn(message, stacklevel=2)
+            self._warned_of_deletes = True
         self._time_unit = self._time_unit or unit
         self._latest = latest_time(events, self._latest)
         return self._changes(feed(self._engine, events))
@@ -232,31 +234,6 @@ class Monitor:
                 self._report.note(closed)
         for name, error in failures.items():
             warnings.warn(f"the refresh of watch {name} failed: {error!r}", RuntimeWarning, stacklevel=4)
-
-
-def _columns(frame: Frame, roles: dict[str, Any]) -> dict[str, Column]:
-    """A role that is `...` goes to a column with its usual heading, if there is one."""
-    for role, usual in _USUAL_HEADINGS.items():
-        if roles[role] is ...:
-            found = (heading for name in usual for heading in frame.headings if str(heading).lower() == name)
-            roles[role] = next(found, "time" if role == "time" else None)
-    columns = {
-        role: frame.column(role, given)
-        for role, given in roles.items()
-        if given is not None or role not in ("weight", "op")
-    }
-    if len(set(map(len, columns.values()))) > 1:
-        lengths = ", ".join(f"{role} has {len(column):,}" for role, column in columns.items())
-        raise RequestError(f"the columns differ in length: {lengths}")
-    return columns
-
-
-def _events(columns: dict[str, Column], times: Int64s, delete_on: list[Any]) -> EventBatch:
-    ops = read_ops(columns["op"], delete_on) if "op" in columns else np.full(len(times), INSERT, np.uint8)
-    src, dst = read_nodes(columns["src"], ops <= DELETE_NODE), read_nodes(columns["dst"], ops <= DELETE)
-    weights = read_weights(columns["weight"], ops == INSERT) if "weight" in columns else np.ones(len(times))
-    events = EventBatch(ops, src, dst, times, weights)
-    return events if (times[:-1] <= times[1:]).all() else events.take(np.argsort(times, kind="stable"))
 
 
 def _duration(name: str, value: object) -> int:

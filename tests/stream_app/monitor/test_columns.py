@@ -145,3 +145,15 @@ def test_a_bad_row_is_named_and_nothing_is_applied(make, heading, values, cause)
 def test_a_bad_frame_is_refused(frame, columns, cause):
     with pytest.raises(RequestError, match=cause):
         Monitor().feed(frame, **columns)
+
+
+@pytest.mark.parametrize("make", [dict, pd.DataFrame, pl.DataFrame, pa.table])
+@pytest.mark.parametrize("marks", [{"action": ["follow", "unfollow"]}, {"is_deleted": [None, True]}])
+def test_a_column_that_seems_to_mark_deletes_gets_one_warning(make, marks):
+    frame = make({"src": ["a", "a"], "dst": ["b", "b"], "time": [0, 0], "type": [["x"], []], **marks})
+    monitor = Monitor()
+    with pytest.warns(UserWarning, match=f"{next(iter(marks))}.*delete_on=") as caught:
+        monitor.feed(frame)
+        monitor.feed(frame)
+        Monitor().feed(frame, op=None)
+    assert len(caught) == 1
