@@ -71,8 +71,11 @@ def seconds_to_hold(place: Site, prefix: str, state: str, events: int = 0) -> fl
         return time.perf_counter() - started
 
 
-def bare_loop(bootstrap: str, topic: str, records: int) -> float:
-    """It has the worker's fetch sizes and collector settings, which make it faster than the defaults would."""
+def bare_loop(bootstrap: str, topic: str, records: int, take: Callable[[list], int] = len) -> float:
+    """It has the worker's fetch sizes and collector settings, which make it faster than the defaults would.
+
+    `take` is given each run of records, and returns their number.
+    """
     from aiokafka import AIOKafkaConsumer, TopicPartition
 
     async def read() -> float:
@@ -82,7 +85,7 @@ def bare_loop(bootstrap: str, topic: str, records: int) -> float:
             collect_seldom()
             count, started = 0, time.process_time()
             while count < records:
-                count += sum(map(len, (await consumer.getmany(timeout_ms=1000)).values()))
+                count += sum(map(take, (await consumer.getmany(timeout_ms=1000)).values()))
             return (time.process_time() - started) / count * 1e6
 
     return asyncio.run(read())

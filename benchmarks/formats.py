@@ -1,21 +1,17 @@
 """The real worker's CPU for each record of other people's formats, from Kafka to a durable graph."""
 
-import asyncio
 import io
 import tempfile
-import time
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks.firehose import apart, await_checkpoint, cpu_seconds
+from benchmarks.firehose import apart, await_checkpoint, bare_loop, cpu_seconds
 from benchmarks.live import PARTITIONS, Site, site, wait_until_applied
 from benchmarks.workloads import START_MS, churn, figure, heading
 from harness import foreign, other_client
 from harness.registry import Registry
 from lcdcore.graph.events import INSERT
 from stream_app.kafka.settings import KafkaSettings
-from stream_app.store.memory import collect_seldom
-from stream_app.worker.input.reader import FETCH_SETTINGS
 
 RECORDS = 300_000
 ROUNDS = 2
@@ -65,24 +61,15 @@ def worker_micros(
 def decoding_loop(bootstrap: str, topic: str, records: int) -> float:
     """aiokafka with the worker's settings, and fastavro with the schema at hand and no look-up of its id."""
     import fastavro
-    from aiokafka import AIOKafkaConsumer, TopicPartition
 
     schema = fastavro.parse_schema(foreign.payment_schema(1))
 
-    async def read() -> float:
-        settings = FETCH_SETTINGS | {"isolation_level": "read_committed", "auto_offset_reset": "earliest"}
-        async with AIOKafkaConsumer(bootstrap_servers=bootstrap, **settings) as consumer:
-            consumer.assign([TopicPartition(topic, partition) for partition in range(PARTITIONS)])
-            collect_seldom()
-            count, started = 0, time.process_time()
-            while count < records:
-                for run in (await consumer.getmany(timeout_ms=1000)).values():
-                    for record in run:
-                        fastavro.schemaless_reader(io.BytesIO(record.value[5:]), schema)
-                    count += len(run)
-            return (time.process_time() - started) / count * 1e6
+    def decode(run: list) -> int:
+        for record in run:
+            fastavro.schemaless_reader(io.BytesIO(record.value[5:]), schema)
+        return len(run)
 
-    return asyncio.run(read())
+    return bare_loop(bootstrap, topic, records, decode)
 
 
 def main() -> None:

@@ -1,7 +1,7 @@
 """`Monitor`, fed a frame in pieces, beside `replay` of the same rows from a CSV file.
 
-Both run in this process, so neither time holds the start of Python or the loading of kernels. Both must give the same
-events. The monitor has its defaults, so it also keeps the report, which `replay` is not asked for.
+Both run in this process, so neither CPU time holds the start of Python or the loading of kernels. Both must give the
+same events. The monitor has its defaults, so it also keeps the report, which `replay` is not asked for.
 """
 
 import contextlib
@@ -31,15 +31,15 @@ LIBRARIES = {"pandas": lambda frame: frame, "Polars": pl.from_pandas, "Arrow": p
 def replay(path: Path, settings: dict[str, str], seeds: list[str]) -> tuple[float, bytes]:
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in settings.items()]
     output = io.TextIOWrapper(io.BytesIO())
-    started = time.perf_counter()
+    started = time.process_time()
     with contextlib.redirect_stdout(output), contextlib.redirect_stderr(io.StringIO()):
         lcdstream(["replay", str(path), *flags, *(f"--watch={seed}" for seed in seeds)], standalone_mode=False)
-    return time.perf_counter() - started, output.buffer.getvalue()
+    return time.process_time() - started, output.buffer.getvalue()
 
 
 def follow(frame, settings: dict[str, str], seeds: list[str]) -> tuple[float, bytes]:
     step = -(-len(frame) // PIECES)
-    started = time.perf_counter()
+    started = time.process_time()
     monitor = Monitor(**settings)
     for seed in seeds:
         monitor.watch(seed)
@@ -47,7 +47,7 @@ def follow(frame, settings: dict[str, str], seeds: list[str]) -> tuple[float, by
     for start in range(0, len(frame), step):
         changes += monitor.feed(frame[start : start + step])
     changes += monitor.flush()
-    return time.perf_counter() - started, b"".join(encode(change) + b"\n" for change in changes)
+    return time.process_time() - started, b"".join(encode(change) + b"\n" for change in changes)
 
 
 def compare(name: str, rows: pd.DataFrame, settings: dict[str, str], watches: int) -> None:
@@ -67,7 +67,11 @@ def compare(name: str, rows: pd.DataFrame, settings: dict[str, str], watches: in
                 seconds[library].append(taken)
     for library in frames:
         figure(
-            f"`Monitor` against `replay`: {name}, {library}", min(seconds[library]), min(seconds["replay"]), "s", "1.2"
+            f"CPU of `Monitor` against `replay`: {name}, {library}",
+            min(seconds[library]),
+            min(seconds["replay"]),
+            "s",
+            "1.2",
         )
 
 
