@@ -34,7 +34,8 @@ def print_trackers(scores: Iterable[tuple[str, str, StreamScore]], as_json: bool
             continue
         click.echo(printable(f"{tracker} with {detector}"))
         changes = [{"type": kind, **counts} for kind, counts in row["changes"].items()]
-        for table in filter(None, (row["windows"], changes, [row["alerts"]])):
+        windows = row["windows"] if row["scored"] else []  # With no truth, they would bury the rate of alerts.
+        for table in filter(None, (windows, changes, [row["alerts"]])):
             _print_table(table)
             click.echo()
         summaries.append({name: value for name, value in row.items() if name not in _LISTS})

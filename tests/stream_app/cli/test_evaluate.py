@@ -82,6 +82,8 @@ def test_each_tracker_runs_with_its_own_detector_unless_one_is_named(files):
 def test_a_shuffled_stream_needs_no_truth(files):
     (score,) = json_lines(evaluate(files[0], "--window", "1s", "--edge-ttl", "10s", "--shuffle"))
     assert (score["watches"], score["f1"], score["alerts"]["per"], len(score["windows"])) == (12, None, "ttl", 36)
+    tables = evaluate(files[0], "--window", "1s", "--edge-ttl", "10s", "--shuffle", "--table")
+    assert ("alert_rate" in tables, "window_end" in tables) == (True, False)
 
 
 def test_shuffling_keeps_the_edges_and_how_long_each_lasts():
