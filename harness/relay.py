@@ -5,7 +5,7 @@ import socket
 import struct
 import threading
 
-METADATA = 3
+FETCH, METADATA = 1, 3
 
 
 class Relay:

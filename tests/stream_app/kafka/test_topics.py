@@ -7,8 +7,9 @@ from confluent_kafka.admin import ConfigResource
 
 from harness import other_client
 from stream_app.errors import BrokerError
-from stream_app.kafka import metadata, protocol
+from stream_app.kafka import metadata, protocol, topics
 from stream_app.kafka.connection import closing, start_admin
+from stream_app.kafka.topic_configs import topic_configs
 from stream_app.kafka.topics import ensure_topics, find_topic, topic_warnings
 
 
@@ -20,8 +21,8 @@ def call(function, kafka, *args):
     return asyncio.run(run())
 
 
-def counts(topics):
-    return {name.split(".")[1]: topic.partitions for name, topic in topics.items()}
+def counts(found):
+    return {name.split(".")[1]: topic.partitions for name, topic in found.items()}
 
 
 def test_missing_topics_are_made_to_keep_what_a_worker_needs(kafka):
@@ -55,6 +56,19 @@ def test_unequal_counts_stop_a_worker_but_not_a_writer_of_edges(kafka):
 def test_a_refused_creation_is_reported(kafka):
     with pytest.raises(BrokerError, match=r"could not create .*INVALID_REPLICATION_FACTOR"):
         call(ensure_topics, replace(kafka, replication_factor=2))
+
+
+def test_a_setting_that_the_cluster_refuses_is_eased_or_left_out_with_a_warning(kafka, monkeypatch, caplog):
+    """Apache Kafka refuses these values, as a service refuses those beyond its own limits."""
+    wanted = topic_configs(kafka)
+    wanted[kafka.communities]["segment.bytes"], wanted[kafka.watches]["delete.retention.ms"] = "1", "-5"
+    monkeypatch.setattr(topics, "topic_configs", lambda _: wanted)
+    call(ensure_topics, kafka)
+    states, watches = (other_client.settings_of(kafka, name) for name in (kafka.communities, kafka.watches))
+    assert (states["cleanup.policy"], int(states["segment.bytes"])) == ("compact", 50 * 2**20)
+    assert (watches["cleanup.policy"], watches["message.timestamp.type"]) == ("compact", "LogAppendTime")
+    assert f"{kafka.communities} was created without segment.bytes=1," in caplog.text
+    assert f"{kafka.watches} was created without delete.retention.ms=-5," in caplog.text
 
 
 def test_callers_that_race_get_the_same_topics(kafka):

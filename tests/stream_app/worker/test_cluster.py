@@ -12,7 +12,9 @@ from harness.worker.checker import changes, check_run, settle
 from harness.worker.feed import Feed
 from harness.worker.rig import PARTITIONS
 from stream_app.kafka.settings import KafkaSettings
+from stream_app.kafka.topics import ensure_topics, topic_warnings
 from tests.stream_app.kafka.broker import require_kafka
+from tests.stream_app.kafka.test_topics import call
 
 LIVE_WINDOW = 500
 IDLE_SECONDS = 3
@@ -129,3 +131,10 @@ def test_topics_made_while_a_broker_is_down_have_three_replicas(cluster, kafka):
     admin = other_client.admin(kafka)
     for name in kafka.topics:
         assert {len(one.replicas) for one in admin.list_topics(name, 30).topics[name].partitions.values()} == {3}
+
+
+def test_topics_with_too_few_replicas_are_pointed_out(kafka):
+    call(ensure_topics, replace(kafka, replication_factor=2))
+    assert [warning.partition(";")[0] for warning in sorted(call(topic_warnings, kafka))] == [
+        f"{name} has a replication factor of 2 on 3 brokers" for name in sorted(kafka.topics)
+    ]

@@ -14,7 +14,7 @@ import pytest
 from deploy.broker import Broker
 from harness import other_client
 from harness.commands import flags, json_lines, lcdstream
-from harness.relay import METADATA, Relay
+from harness.relay import FETCH, METADATA, Relay
 from harness.worker.checker import check_run, settle
 from harness.worker.process import wait_for
 from stream_app.kafka.settings import KafkaSettings
@@ -76,6 +76,16 @@ def test_one_failed_metadata_request_fails_no_command(hosted, kafka, tmp_path, n
         lcdstream(*command, *flags(kafka))
         assert next(count) > nth
     assert len(other_client.read_all(kafka, kafka.watches)) == 1
+
+
+def test_watch_add_does_not_read_a_long_topic(hosted, rig):
+    rig.watch(range(6000))
+    requests = []
+    hosted.relay.refuses = lambda *request: requests.append(request)
+    lcdstream("watch", "add", "ann", *flags(rig.kafka))
+    asked = {api_key for api_key, client_id in requests if client_id.startswith("lcdstream")}
+    assert METADATA in asked and FETCH not in asked
+    assert [one.key() for one in rig.read(rig.kafka.watches)].count(b"ann") == 1
 
 
 def test_failed_metadata_requests_cost_a_worker_no_partition(hosted, rig):

@@ -1,6 +1,9 @@
 """The rules about time that need no broker."""
 
 import json
+import math
+
+from aiokafka import TopicPartition
 
 from harness.worker.checker import fold
 from harness.worker.story import CHEAP, SETTINGS, Story
@@ -8,7 +11,9 @@ from lcdcore.graph.events import EventBatch
 from stream_app.engine.engine import Engine
 from stream_app.engine.feeding import replay
 from stream_app.engine.watches import resolve
+from stream_app.kafka.cluster import Cluster, Leadership, Metadata
 from stream_app.wire.messages import Watch, encode
+from stream_app.worker.input.health import EdgeHealth
 from stream_app.worker.input.silence import EndOffsets, IdleStatus, Silence
 
 READ = {0: 10, 1: 20}
@@ -50,6 +55,28 @@ def test_after_a_general_silence_the_first_partition_to_speak_waits_for_the_rest
     assert judge(silence, 106) == IdleStatus()
     silence.broken([0])
     assert judge(silence, 111) == IdleStatus(frozenset({1}))
+
+
+def trusted_from(health, now, answering=(1, 2, 3), refused=(), unwritable=None):
+    place = TopicPartition("edges", 0)
+    answer = Metadata("c", 1, {}, {}, {place: Leadership("t", 1, 0, (1, 2, 3), (1, 2))}, frozenset())
+    health.observe(Cluster.of(dict.fromkeys(answering, answer), refused), [place], unwritable, now)
+    return health.trusted_from
+
+
+def test_silence_counts_only_once_producers_have_had_time_to_reconnect():
+    health, silence = EdgeHealth(), Silence(5)
+    assert trusted_from(health, 100) == -math.inf
+    assert trusted_from(health, 101, unwritable="no leader") == math.inf
+    assert trusted_from(health, 130) == 140
+    judged = [silence.judge(READ, EndOffsets(READ, now, 140), now) for now in (100, 144.9, 145, 146)]
+    assert judged == [IdleStatus(), IdleStatus(), IdleStatus(frozenset(READ)), IdleStatus(frozenset(READ), 1000)]
+
+
+def test_a_mute_replica_holds_the_clock_for_two_minutes_and_a_dead_one_does_not():
+    assert trusted_from(EdgeHealth(), 100, answering=(1, 2), refused=[3]) == -math.inf
+    health = EdgeHealth()
+    assert [trusted_from(health, now, answering=(1, 2)) for now in (100, 219, 220)] == [math.inf, math.inf, 230]
 
 
 def test_windows_that_close_between_two_workers_are_told_as_one_change_that_spans_them():
