@@ -101,6 +101,7 @@ class Worker:
                 metrics=self._metrics,
                 graph=lambda: self._graph,
                 readiness=lambda: self._decoder.waiting_reason or self._status.not_ready_reason(),
+                warnings=lambda: self._decoder.check.warnings,
             ):
                 parts = await self._load(store, topology)
                 try:
