@@ -1,94 +1,114 @@
-"""Mean F1 of `auto` beside the papers' detectors, and its cost for a seed beside NetworKit's TCE.
+"""Mean F1 of `auto` beside `alg-p` and igraph's Leiden, and its cost for a seed beside NetworKit's TCE.
 
-Run `python -m benchmarks.accuracy`. The real graphs are read from the folder that the tests use. The F1 figures are
-the same on any machine.
+Run `python -m benchmarks.accuracy [DETECTOR...]`; any detectors named, such as `tce:start=clique`, get a row too. The
+real graphs are read from the folder that the tests use, and the held-out ones from LCDSTREAM_HELD_OUT. The F1 figures
+are the same on any machine.
 """
 
+import os
+import random
 import sys
 import time
-from collections.abc import Callable, Iterator
-from statistics import fmean
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from pathlib import Path
+from statistics import fmean, median_low
+from typing import Any
 
+import igraph
 import numpy as np
 
 import lcdcore
 from harness.datasets import data_file, rows
+from harness.held_out import DOWNLOAD, held_out
 from harness.networkit_peers import PEERS, peer_graph
-from lcdcore.detectors import ALGORITHMS, detector
 from lcdcore.generators import lfr
-from stream_app.evaluation.static import choose_seeds, score_detectors
+from lcdcore.scores import best_match
+from lcdcore.search.method import DEFAULT_MAX_SIZE
+from stream_app.evaluation.static import choose_seeds, parse_spec
 
-# No constant of `auto` was chosen on the LFR graphs or the samples that this number draws.
 RANDOM_SEED = 2026
-SMALL_GRAPHS = ("karate", "dolphins", "polbooks", "football")
-LARGE_GRAPHS = ("email-eu-core", "caltech36", "com-amazon-sub", "com-dblp")
-SAMPLE = 60
+SAMPLE = 200
+MIXED = ("cora", "eurosis", "news-5cl1", "ppi-krogan", "highschool2013", "fb-simmons81", "fb-smith60", "as-countries")
+LARGE_GROUPS = ("rice31", "polblogs")
+CLASSIC = ("karate", "dolphins", "polbooks", "football", "email-eu-core", "caltech36", "com-amazon-sub", "com-dblp")
 LARGEST_DBLP_COMMUNITY = 100
-VARIANTS = ("siwo:strength=4", "tce:start=clique", "lte:start=clique", "pagerank-nibble:start=clique")
-BASELINES = ("k-core", "k-truss")  # No paper's own, and slow: they read far beyond a community.
-OTHER_SHAPES: dict[str, dict[str, Any]] = {
-    "LFR sparse": {"mean_degree": 8, "max_degree": 20, "min_community": 15, "max_community": 40},
-    "LFR large": {"mean_degree": 30, "max_degree": 100, "min_community": 100, "max_community": 500},
-    "LFR dense": {"mean_degree": 50, "max_degree": 100, "min_community": 50, "max_community": 150, "mu": 0.5},
-}
 TIMED_SEEDS, TIMED_ROUNDS = 1000, 3
 
 
-class Case(NamedTuple):
-    name: str
-    graph: lcdcore.Graph
-    truth: list[list[str]]
-    seeds: list[str]
+class Case:
+    """A graph, and seeds drawn from its true communities of at most `largest` members."""
+
+    def __init__(self, name: str, edges: Any, truth: Iterable[Iterable[Any]], largest: int = DEFAULT_MAX_SIZE) -> None:
+        self.name, self.edges, self.graph = name, edges, graph_of(edges)
+        groups = [group for members in truth if len(group := frozenset(map(str, members))) <= largest]
+        self.seeds = choose_seeds(self.graph, groups, SAMPLE, RANDOM_SEED)
+        self.truths = [[group for group in groups if seed in group] for seed in self.seeds]
+        self.median_size = median_low(len(own[0]) for own in self.truths)
+
+    def f1(self, found: Iterable[frozenset[str]]) -> float:
+        return fmean(best_match(members, own).f1 for members, own in zip(found, self.truths, strict=True))
 
 
-def graph_of(src: Any, dst: Any) -> lcdcore.Graph:
+def graph_of(edges: Any) -> lcdcore.Graph:
     graph = lcdcore.Graph()
-    graph.insert_many(src, dst)
+    graph.insert_many(*edges.T)
     return graph
 
 
 def real(name: str) -> Case:
-    graph = graph_of(*np.loadtxt(data_file(f"static/{name}.edges"), np.int64).T)
-    truth = rows(f"static/{name}.truth")
-    drawn_from = [members for members in truth if name != "com-dblp" or len(members) <= LARGEST_DBLP_COMMUNITY]
-    return Case(
-        name, graph, truth, choose_seeds(graph, drawn_from, None if name in SMALL_GRAPHS else SAMPLE, RANDOM_SEED)
-    )
+    largest = LARGEST_DBLP_COMMUNITY if name == "com-dblp" else DEFAULT_MAX_SIZE
+    return Case(name, np.loadtxt(data_file(f"static/{name}.edges"), np.int64), rows(f"static/{name}.truth"), largest)
 
 
-def planted(name: str, **settings: Any) -> Case:
-    drawn = lfr(5000, seed=RANDOM_SEED, **settings)
-    graph, truth = graph_of(drawn.src, drawn.dst), [list(map(str, members)) for members in drawn.communities()]
-    return Case(name, graph, truth, choose_seeds(graph, truth, SAMPLE, RANDOM_SEED))
+def planted(mu: float) -> Case:
+    drawn = lfr(5000, mu=mu, seed=RANDOM_SEED)
+    return Case(f"LFR μ {mu}", np.column_stack([drawn.src, drawn.dst]), drawn.communities())
 
 
-def main_cases() -> Iterator[Case]:
-    yield from map(real, SMALL_GRAPHS + LARGE_GRAPHS)
-    for mu in (0.3, 0.5, 0.6):
-        yield planted(f"LFR μ {mu}", mu=mu)
+def detected(spec: str, case: Case) -> float:
+    algorithm, options = parse_spec(spec)
+    found = lcdcore.detect_many(case.graph, [[seed] for seed in case.seeds], algorithm, **options)
+    return case.f1(one.members for one in found)
 
 
-def held_out_cases() -> Iterator[Case]:
-    yield from map(real, ("rice31", "polblogs"))
-    for name, settings in OTHER_SHAPES.items():
-        yield planted(name, **settings)
+def sized(factor: float, case: Case) -> float:
+    return detected(f"auto:size={min(int(factor * case.median_size), DEFAULT_MAX_SIZE)}", case)
 
 
-def print_f1(title: str, cases: Iterator[Case], specs: list[str]) -> None:
-    names: list[str] = []
-    f1: dict[str, list[float]] = {spec: [] for spec in specs}
-    for case in cases:
-        print(f"scoring {case.name}", file=sys.stderr)
-        names.append(case.name)
-        for score in score_detectors(case.graph, case.truth, specs, case.seeds, with_gdm=False):
-            f1[score.detector].append(score.f1)
-    table = {f"`{spec}`": f1[spec] for spec in sorted(specs, key=lambda spec: -fmean(f1[spec]))}
-    table["best of the papers' for each graph"] = np.max([f1[spec] for spec in specs if spec != "auto"], 0).tolist()
-    print(f"## {title}\n\n| detector | {' | '.join(names)} | mean |\n|{'---|' * (len(names) + 2)}")
-    for label, scores in table.items():
-        print(f"| {label} | {' | '.join(f'{score:.2f}' for score in scores)} | {fmean(scores):.3f} |")
-    print(flush=True)
+def leiden(case: Case) -> float:
+    """By modularity, on the whole graph."""
+    nodes, pairs = np.unique(case.edges, return_inverse=True)
+    random.seed(RANDOM_SEED)  # igraph draws from Python's generator.
+    parts = igraph.Graph(edges=pairs.reshape(-1, 2).tolist()).community_leiden("modularity", n_iterations=10)
+    part_of = {node: part for part in (frozenset(map(str, nodes[one].tolist())) for one in parts) for node in part}
+    return case.f1(part_of[seed] for seed in case.seeds)
+
+
+def print_f1(title: str, cases: Sequence[Case], methods: dict[str, Callable[[Case], float]]) -> dict[str, list[float]]:
+    print(f"### {title}\n\n| | {' | '.join(case.name for case in cases)} | mean |\n|{'---|' * (len(cases) + 2)}")
+    table = {}
+    for label, method in methods.items():
+        table[label] = scores = list(map(method, cases))
+        print(f"| {label} | {' | '.join(f'{score:.2f}' for score in scores)} | {fmean(scores):.3f} |", flush=True)
+    print()
+    return table
+
+
+def print_accuracy(specs: Sequence[str]) -> None:
+    methods: dict[str, Callable[[Case], float]] = {f"`{spec}`": partial(detected, spec) for spec in specs}
+    methods["Leiden"] = leiden
+    factors = {"the median true size": 1, "half that": 0.5, "twice that": 2}
+    with_size = {f"`auto`, given {words}": partial(sized, factor) for words, factor in factors.items()}
+    mixed = print_f1("Eight mixed graphs", list(map(real, MIXED)), methods | with_size)
+    large = print_f1("Groups of hundreds", list(map(real, LARGE_GROUPS)), methods)
+    print("Mean of those ten:", ", ".join(f"{name} {fmean(mixed[name] + large[name]):.3f}" for name in methods), "\n")
+    print_f1("Eleven classic graphs", [*map(real, CLASSIC), *map(planted, (0.3, 0.5, 0.6))], methods)
+    if folder := os.environ.get("LCDSTREAM_HELD_OUT"):
+        cases = [Case(*graph) for graph in held_out(Path(folder))]
+        print_f1("Held out: no constant of `auto` was chosen on these", cases, methods | with_size)
+    else:
+        print(f"For the held-out graphs, set LCDSTREAM_HELD_OUT to a folder, and run: {DOWNLOAD}\n")
 
 
 def seconds(run: Callable[[], object]) -> float:
@@ -99,7 +119,7 @@ def seconds(run: Callable[[], object]) -> float:
 
 def print_cost() -> None:
     drawn = lfr(100_000, seed=RANDOM_SEED)
-    graph, peer = graph_of(drawn.src, drawn.dst), peer_graph(drawn.src, drawn.dst)
+    graph, peer = graph_of(np.column_stack([drawn.src, drawn.dst])), peer_graph(drawn.src, drawn.dst)
     expand = PEERS["tce"](peer).expandOneCommunity
     seeds = range(TIMED_SEEDS)  # A node's number says nothing about its place in the graph.
     runs = (
@@ -108,17 +128,11 @@ def print_cost() -> None:
     )
     # The two take turns, so that a slow spell of the machine falls on both.
     ours, theirs = np.min([[seconds(run) for run in runs] for _ in range(TIMED_ROUNDS)], 0) / TIMED_SEEDS
-    print(f"## CPU time for a seed: LFR, {len(drawn.src):,} edges, one thread\n")
+    print(f"### CPU time for a seed: LFR, {len(drawn.src):,} edges, one thread\n")
     print("| `auto`, µs | NetworKit's TCE, µs | ratio | target |\n|---|---|---|---|")
     print(f"| {ours * 1e6:.0f} | {theirs * 1e6:.0f} | {ours / theirs:.2f} | below 1 |")
 
 
-def main() -> None:
-    specs = [*(name for name in ALGORITHMS if not detector(name).signed and name not in BASELINES), *VARIANTS]
-    print_f1("Mean F1", main_cases(), specs)
-    print_f1("Mean F1 on graphs that no constant of `auto` was chosen on", held_out_cases(), specs)
-    print_cost()
-
-
 if __name__ == "__main__":
-    main()
+    print_accuracy(["auto", "alg-p", *sys.argv[1:]])
+    print_cost()
