@@ -135,7 +135,9 @@ def test_lists_rejects_and_the_warnings_of_a_misread_stream(rig, theirs):
     assert reject["reason"] == "`by` is missing; --field src=PATH says where src is; the record has sender, to"
     for sign in ("--time-unit s", "--field op=__deleted --delete-on true", "recent records were rejected: `by`"):
         assert worker.log.count(sign) == 1
-    assert worker.log.count("may be misread") == 3
+    shown = json.loads(worker.get("/api/status")[1])["warnings"]
+    assert worker.log.count("may be misread") == len(shown) == 3
+    assert all(warning in worker.log for warning in shown)
     worker.stop()
 
 
