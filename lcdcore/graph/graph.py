@@ -11,20 +11,13 @@ from lcdcore.compiled.arrays import Allocator, Floats, Int32s, Int64s
 from lcdcore.compiled.jit import kernel
 from lcdcore.errors import RequestError
 from lcdcore.graph.adjacency import Adjacency, find_edge, signed_weight
+from lcdcore.graph.applying import apply_block
 from lcdcore.graph.conversion import networkx_edges
 from lcdcore.graph.events import DELETE, DELETE_NODE, INSERT, EventBatch
-from lcdcore.graph.name_table import (
-    copy_names,
-    free_orphans,
-    intern,
-    join_names,
-    look_up,
-    look_up_joined,
-    measure_names,
-)
+from lcdcore.graph.name_table import copy_names, free_orphans, join_names, look_up, look_up_joined, measure_names
 from lcdcore.graph.names import Name, Names, node_name, pack, pack_strings, stable_hashes
 from lcdcore.graph.storage import Storage
-from lcdcore.graph.updates import OUTCOMES, Numbered, apply_events, expire
+from lcdcore.graph.updates import OUTCOMES, expire
 
 Ids: TypeAlias = Iterable[Name] | NDArray[Any]
 
@@ -221,13 +214,14 @@ class Graph:
         the next, and is given for all of a graph's events or for none.
         """
         with self.lock:
-            if (events.weight != 1).any():
+            if np.count_nonzero(events.weight != 1.0):
                 self.storage.keep_weights()
             if due is not None:
                 self.storage.keep_lifetimes()
             for start in range(0, len(events), _BLOCK):
                 stop = min(start + _BLOCK, len(events))
-                self._apply_block(events.part(start, stop), _NEVER if due is None else due[start:stop])
+                block = events if len(events) <= _BLOCK else events.part(start, stop)
+                apply_block(self.storage, block, _NEVER if due is None else due[start:stop], self.repeat == "sum")
 
     def next_due(self) -> int | None:
         """Return the earliest window at whose close something may expire."""
@@ -248,22 +242,6 @@ class Graph:
             raise RequestError(f"there are {src.size} sources but {dst.size} targets")
         weight = np.ones(src.size) if weights is None else _checked_weights(weights, src.size)
         self.apply(EventBatch(np.full(src.size, op, np.uint8), src, dst, np.zeros(src.size, np.int64), weight))
-
-    def _apply_block(self, events: EventBatch, due: Int64s) -> None:
-        storage = self.storage
-        storage.reserve_expiries(len(due))
-        numbered = Numbered(events.op, self._intern(events.src), self._intern(events.dst), events.weight, due)
-        done = 0
-        while (done := apply_events(self.arrays, storage.upkeep, numbered, done, self.repeat == "sum")) < len(events):
-            storage.reserve_slots(int(storage.totals["slots_wanted"]))
-        free_orphans(storage.adjacency, storage.upkeep, storage.names)
-
-    def _intern(self, names: Names) -> Int32s:
-        storage = self.storage
-        storage.reserve_names(names.size, len(names.used_text()))
-        numbers = np.empty(names.size, np.int32)
-        intern(storage.adjacency, storage.upkeep, storage.names, names, stable_hashes(names), numbers)
-        return numbers
 
     def _number(self, node: Name) -> int:
         with self.lock:

@@ -61,6 +61,39 @@ def _locate(table: NameTable, names: Names, i: int, tag: int) -> int:
 
 
 @inlined
+def node_with_hash(g: Adjacency, table: NameTable, name_hash: np.uint64) -> int:
+    """The node whose name has this hash, or -1."""
+    mask, tag = len(table.entries) - 1, _tag(name_hash)
+    at = tag & mask
+    while table.entries[at]:
+        node = (table.entries[at] & _NUMBER_MASK) - 1
+        if table.entries[at] >> 32 == tag and g.nodes[node].hash == name_hash:
+            return int(node)
+        at = (at + 1) & mask
+    return -1
+
+
+@inlined
+def absent_mark(name_hash: np.uint64) -> int:
+    """A negative number that stands for a name which has no node, in a list of node numbers."""
+    return -1 - _tag(name_hash)
+
+
+def absent_marks(name_hashes: UInt64s) -> Int32s:
+    return -1 - (name_hashes >> np.uint64(33)).astype(np.int32)
+
+
+@inlined
+def may_have_arrived(table: NameTable, mark: int) -> bool:
+    """Whether the name behind an `absent_mark` has a node now, or some other name with the same mark does."""
+    mask, tag = len(table.entries) - 1, -1 - mark
+    at = tag & mask
+    while table.entries[at] and table.entries[at] >> 32 != tag:
+        at = (at + 1) & mask
+    return bool(table.entries[at])
+
+
+@inlined
 def _likely_node(table: NameTable, name_hash: np.uint64) -> int:
     mask = len(table.entries) - 1
     tag = _tag(name_hash)

@@ -26,6 +26,10 @@ class Names(NamedTuple):
     def size(self) -> int:
         return len(self.bounds) - 1
 
+    @property
+    def text_size(self) -> int:
+        return int(self.bounds.item(-1) - self.bounds.item(0))
+
     def part(self, start: int, stop: int) -> "Names":
         """Return names `start` to `stop` as a view."""
         return Names(self.text, self.bounds[start : stop + 1])

@@ -156,6 +156,8 @@ class Roster:
 
     def _refresh(self, names: set[str], window: int) -> Closed:
         closed = Closed(window * self._window, (window + 1) * self._window, refreshed=len(names))
+        if not names:
+            return closed
         outcomes = self._refresher.run([self._tracked[name] for name in names])
         # Windows that closed while a watch was between two workers are told as one change that spans them.
         starts = {name: self._unreported_from.pop(name) for name in self._unreported_from.keys() & names}

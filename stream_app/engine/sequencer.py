@@ -1,7 +1,7 @@
 """Merges the partitions of the log into one order: by counted time, then partition, then offset."""
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -21,13 +21,20 @@ class Bookmark(NamedTuple):
     clock: int = BEFORE_ALL
 
 
-class _Run(NamedTuple):
+@dataclass(slots=True)
+class _Run:
+    """Events as they were fed, of which those from `start` on are waiting."""
+
     events: EventBatch
     times: Int64s
     offsets: Int64s
+    on_time: bool
+    """Whether each counts at its own `ts`."""
+    start: int = 0
 
-    def part(self, start: int, stop: int) -> "_Run":
-        return _Run(self.events.part(start, stop), self.times[start:stop], self.offsets[start:stop])
+    @property
+    def first_time(self) -> int:
+        return int(self.times.item(self.start))
 
 
 @dataclass
@@ -67,7 +74,7 @@ class Sequencer:
             times = np.where(events.op == FLUSH, (events.ts // self._window + 1) * self._window, events.ts)
             times[0] = max(times[0], state.clock)
             np.maximum.accumulate(times, out=times)
-            state.runs.append(_Run(events, times, offsets))
+            state.runs.append(_Run(events, times, offsets, not np.count_nonzero(times != events.ts)))
             state.clock, state.idle = int(times[-1]), False
             state.buffered += len(events)
 
@@ -95,7 +102,7 @@ class Sequencer:
 
     def bookmarks(self) -> dict[int, Bookmark]:
         return {
-            partition: Bookmark(int(state.runs[0].offsets[0]), int(state.runs[0].times[0]))
+            partition: Bookmark(int(state.runs[0].offsets[state.runs[0].start]), state.runs[0].first_time)
             if state.runs
             else Bookmark(state.position, state.clock)
             for partition, state in self._partitions.items()
@@ -103,20 +110,24 @@ class Sequencer:
 
     def next_time(self) -> int:
         """The time of the next event to apply or, if none is due yet, the horizon."""
-        heads = [int(state.runs[0].times[0]) for state in self._partitions.values() if state.runs]
+        heads = [state.runs[0].first_time for state in self._partitions.values() if state.runs]
         return max(self.time, min([self._watermark()[0], *heads]))
 
     def take(self, before: int) -> EventBatch | None:
         """Release the events whose turn has come and that count before `before`, with that time as their `ts`."""
         watermark, first = self._watermark()
-        runs: list[_Run] = []
+        parts: list[tuple[EventBatch, Int64s]] = []
         for partition, state in self._partitions.items():
-            runs += self._cut(state, min(before, watermark + (partition <= first)))
-        if not runs:
+            parts += self._cut(state, min(before, watermark + (partition <= first)))
+        if not parts:
             return None
-        events = EventBatch.join([run.events for run in runs])
-        times = np.concatenate([run.times for run in runs])
-        if len(runs) > 1 and (times[1:] < times[:-1]).any():
+        events, times = parts[0]
+        if len(parts) == 1 and times is events.ts and times.item(0) >= self.time:
+            self.time = times.item(-1)
+            return events
+        events = EventBatch.join([events for events, _ in parts])
+        times = np.concatenate([times for _, times in parts])
+        if len(parts) > 1 and (times[1:] < times[:-1]).any():
             order = np.argsort(times, kind="stable")
             events, times = events.take(order), times[order]
         np.maximum(times, self.time, out=times)
@@ -132,14 +143,13 @@ class Sequencer:
         return max([self._run_on, *(state.clock for state in self._partitions.values())]), 2**31
 
     @staticmethod
-    def _cut(state: _Partition, before: int) -> list[_Run]:
-        runs = []
-        while state.runs and state.runs[0].times[0] < before:
-            run = state.runs.popleft()
-            count = int(run.times.searchsorted(before))
-            if count < len(run.times):
-                state.runs.appendleft(run.part(count, len(run.times)))
-                run = run.part(0, count)
-            runs.append(run)
-            state.buffered -= count
-        return runs
+    def _cut(state: _Partition, before: int) -> Iterator[tuple[EventBatch, Int64s]]:
+        """Yield events with the times at which they count: their very `ts`, if they are on time."""
+        while state.runs and state.runs[0].first_time < before:
+            run = state.runs[0]
+            start, run.start = run.start, int(run.times.searchsorted(before))
+            if run.start == len(run.times):
+                state.runs.popleft()
+            state.buffered -= run.start - start
+            events = run.events.part(start, run.start)
+            yield events, events.ts if run.on_time else run.times[start : run.start]
