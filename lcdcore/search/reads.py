@@ -5,6 +5,8 @@ import numpy as np
 from lcdcore.compiled.arrays import Bytes, Int32s, Int64s
 from lcdcore.compiled.jit import kernel
 from lcdcore.graph import Graph
+from lcdcore.graph.name_table import NameTable, absent_marks, may_have_arrived
+from lcdcore.graph.names import pack_strings, stable_hashes
 from lcdcore.search.search import Reads
 from lcdcore.search.workspace import rounded_volume
 
@@ -19,10 +21,10 @@ class ReadIndex:
         self._alive: Bytes = np.zeros(0, np.uint8)
         self._owners: list[str] = []
         self._places: dict[str, int] = {}
-        self._absent: dict[str, frozenset[str]] = {}
         self._volume_readers: set[str] = set()
         self._coarse_readers: set[str] = set()
-        self._coarse_volume = rounded_volume(graph.arrays)
+        self._coarse_volume = 0.0
+        """As its readers saw it."""
 
     def record(self, watch: str, reads: Reads) -> None:
         self.forget(watch)
@@ -30,16 +32,19 @@ class ReadIndex:
             self._volume_readers.add(watch)
             return
         if reads.coarse_volume:
+            if not self._coarse_readers:
+                self._coarse_volume = rounded_volume(self._graph.arrays)
             self._coarse_readers.add(watch)
+        nodes = reads.nodes
         if reads.absent:
-            self._absent[watch] = reads.absent
+            nodes = np.concatenate((nodes, absent_marks(stable_hashes(pack_strings(list(reads.absent))))))
         place = len(self._owners)
-        if place == len(self._alive) or self._bounds[place] + len(reads.nodes) > len(self._nodes):
-            self._repack(len(reads.nodes))
+        if place == len(self._alive) or self._bounds[place] + len(nodes) > len(self._nodes):
+            self._repack(len(nodes))
             place = len(self._owners)
         start = self._bounds[place]
-        self._bounds[place + 1] = stop = start + len(reads.nodes)
-        self._nodes[start:stop] = reads.nodes
+        self._bounds[place + 1] = stop = start + len(nodes)
+        self._nodes[start:stop] = nodes
         self._alive[place] = 1
         self._owners.append(watch)
         self._places[watch] = place
@@ -48,26 +53,18 @@ class ReadIndex:
         place = self._places.pop(watch, None)
         if place is not None:
             self._alive[place] = 0
-        self._absent.pop(watch, None)
         self._volume_readers.discard(watch)
         self._coarse_readers.discard(watch)
 
     def take_touched(self) -> set[str]:
         """Return the watches that read something which has changed, and clear the graph's marks of change."""
-        graph = self._graph
-        changed = graph.storage.upkeep.changed[: graph.storage.counts["numbers"]]
-        hits = self._alive[: len(self._owners)].copy()
-        _keep_touched(self._nodes, self._bounds, changed, hits)
-        changed.fill(0)
-        touched = self._volume_readers | {self._owners[place] for place in np.flatnonzero(hits).tolist()}
-        former, self._coarse_volume = self._coarse_volume, rounded_volume(graph.arrays)
-        if former != self._coarse_volume:
-            touched |= self._coarse_readers
-        if self._absent:
-            names = list(frozenset().union(*self._absent.values()))
-            arrived = {names[position] for position in np.flatnonzero(graph.numbers_of(names) >= 0).tolist()}
-            if arrived:
-                touched.update(watch for watch, absent in self._absent.items() if not absent.isdisjoint(arrived))
+        storage, hits = self._graph.storage, np.empty(len(self._owners), np.int32)
+        count = _list_touched(self._nodes, self._bounds, self._alive, storage.names, storage.upkeep.changed, hits)
+        touched = self._volume_readers.union(map(self._owners.__getitem__, hits[:count].tolist()))
+        if self._coarse_readers:
+            former, self._coarse_volume = self._coarse_volume, rounded_volume(storage.adjacency)
+            if former != self._coarse_volume:
+                touched |= self._coarse_readers
         return touched
 
     def _repack(self, wanted: int) -> None:
@@ -83,13 +80,17 @@ class ReadIndex:
 
 
 @kernel
-def _keep_touched(nodes: Int32s, bounds: Int64s, changed: Bytes, hits: Bytes) -> None:
+def _list_touched(nodes: Int32s, bounds: Int64s, alive: Bytes, names: NameTable, changed: Bytes, hits: Int32s) -> int:
+    count = 0
     for place in range(len(hits)):
-        if hits[place]:
-            at = bounds[place]
-            while at < bounds[place + 1] and not changed[nodes[at]]:
-                at += 1
-            hits[place] = at < bounds[place + 1]
+        for at in range(bounds[place], bounds[place + 1] if alive[place] else 0):
+            if changed[nodes[at]] if nodes[at] >= 0 else may_have_arrived(names, nodes[at]):
+                hits[count] = place
+                count += 1
+                break
+    for node in range(names.counts[0].numbers):
+        changed[node] = 0
+    return count
 
 
 @kernel

@@ -28,6 +28,7 @@ class Reads(NamedTuple):
     """What some searches depended on: these nodes, that these names had none, and perhaps the graph's volume."""
 
     nodes: Int32s
+    """A negative one is the `absent_mark` of a name."""
     absent: frozenset[str]
     volume: bool
     coarse_volume: bool

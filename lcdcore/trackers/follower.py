@@ -108,7 +108,7 @@ def _tell(
         if former != candidate.members:
             kind = _among_own(before, after, number) if former and candidate.members else None
             changes.append(
-                describe(search, plan, number, former, candidate.members, finding, candidate.truncated, kind)
+                describe(search, plan, number, sorted(former), candidate.members, finding, candidate.truncated, kind)
             )
     return changes, renewed
 

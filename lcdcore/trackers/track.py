@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 from lcdcore.trackers.changes.past import Past
 
-_SEPARATOR = "\udcff"  # The byte 0xFF, which no UTF-8 holds.
+_SEPARATOR, _ESCAPE = "\0", "\udcff"  # The second is no character, so it can stand for the first inside a name.
 
 
 class Reported(NamedTuple):
     """A community as its latest change left it. The names are packed, which takes a sixth of the memory."""
 
-    packed: bytes
+    packed: str
     has_seed: bool
     truncated: bool
     scores: dict[str, float]
@@ -20,18 +20,22 @@ class Reported(NamedTuple):
     @classmethod
     def of(cls, names: Sequence[str], has_seed: bool, truncated: bool, scores: dict[str, float]) -> "Reported":
         """`names` are sorted."""
-        return cls(_SEPARATOR.join(names).encode(errors="surrogateescape"), has_seed, truncated, scores)
+        packed = _SEPARATOR.join(names)
+        if packed.count(_SEPARATOR) >= len(names):
+            packed = _SEPARATOR.join(name.replace(_SEPARATOR, _ESCAPE) for name in names)
+        return cls(packed, has_seed, truncated, scores)
 
     @property
     def names(self) -> list[str]:
-        return self.packed.decode(errors="surrogateescape").split(_SEPARATOR) if self.packed else []
+        names = self.packed.split(_SEPARATOR) if self.packed else []
+        return [name.replace(_ESCAPE, _SEPARATOR) for name in names] if _ESCAPE in self.packed else names
 
     @property
     def members(self) -> frozenset[str]:
         return frozenset(self.names)
 
     def ended(self) -> "Reported":
-        return Reported(b"", self.has_seed, False, {})
+        return Reported("", self.has_seed, False, {})
 
 
 class Why(NamedTuple):
@@ -96,6 +100,6 @@ class Refresh(NamedTuple):
 
 def unwatch(track: Track) -> Refresh:
     """End a watch. It gets one `unwatched` change for each community, and one even if it has none."""
-    communities = track.communities or {track.next_number: Reported(b"", True, False, {})}
+    communities = track.communities or {track.next_number: Reported("", True, False, {})}
     changes = [Transition("unwatched", number, [], one.names, one.ended(), []) for number, one in communities.items()]
     return Refresh(Track(next_number=track.next_number), changes, True, False)

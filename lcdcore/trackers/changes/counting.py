@@ -14,7 +14,7 @@ from lcdcore.compiled.arrays import Int32s, Records, UInt64s, as_int64
 from lcdcore.compiled.intrinsics import prefetch
 from lcdcore.compiled.jit import inlined, kernel
 from lcdcore.graph.adjacency import Adjacency, find_positive_edge, row, strength, weight
-from lcdcore.graph.name_table import NameTable
+from lcdcore.graph.name_table import NameTable, absent_mark, node_with_hash
 from lcdcore.search.search import Search
 from lcdcore.search.workspace import FIXED_ONE, clear, fixed
 from lcdcore.trackers.changes.past import LARGEST_COUNT, MEMBER, SEED, SKETCH_WORDS
@@ -74,18 +74,6 @@ def mixed(first: np.uint64, second: np.uint64) -> np.uint64:
 
 
 @inlined
-def _node_with_hash(g: Adjacency, names: NameTable, name_hash: np.uint64) -> int:
-    mask, tag = len(names.entries) - 1, as_int64(name_hash >> np.uint64(33))
-    at = tag & mask
-    while names.entries[at]:
-        node = (names.entries[at] & 0xFFFFFFFF) - 1
-        if names.entries[at] >> 32 == tag and g.nodes[node].hash == name_hash:
-            return int(node)
-        at = (at + 1) & mask
-    return -1
-
-
-@inlined
 def enter(g: Adjacency, c: Counts, node: int) -> int:
     """A node's entry, made now if it has none."""
     index = as_int64(c.entry_of[node]) - 1
@@ -115,11 +103,27 @@ def load(g: Adjacency, names: NameTable, c: Counts, nodes: Records) -> None:
             past.past_to_seeds,
         )
         entry.last_inside, entry.last_degree = past.last_inside, past.last_degree
-        entry.node, entry.edges = _node_with_hash(g, names, past.hash), 0
+        entry.node, entry.edges = node_with_hash(g, names, past.hash), 0
         if entry.node >= 0:
             c.entry_of[entry.node], entry.edges = index + 1, g.nodes[entry.node].degree
             prefetch(g.neighbor, g.nodes[entry.node].start)
     c.sizes[0].entries = c.sizes[0].tracked = len(nodes)
+
+
+@kernel
+def list_reads(c: Counts, read: Int32s) -> tuple[int, np.uint64]:
+    """List the seeds and members, whose edges are all that a check depends on. Return how many, and a checksum.
+
+    The checksum is of their node numbers too, which change if a node leaves the graph and comes back.
+    """
+    count, checksum = 0, np.uint64(0)
+    for index in range(c.sizes[0].tracked):
+        entry = c.entries[index]
+        if entry.flags & (MEMBER | SEED):
+            read[count] = entry.node if entry.node >= 0 else absent_mark(entry.hash)
+            checksum += mixed(entry.hash, np.uint64(entry.node + 1))
+            count += 1
+    return count, checksum
 
 
 @inlined

@@ -8,7 +8,7 @@ from lcdcore.compiled.arrays import Int32s, Records, UInt64s, as_int64
 from lcdcore.compiled.jit import inlined, kernel
 from lcdcore.graph.adjacency import Adjacency
 from lcdcore.graph.name_table import NameTable
-from lcdcore.trackers.changes.counting import NEXT, Counts, count_edges, edge_at, load, mixed, steps
+from lcdcore.trackers.changes.counting import KNOWN, NEXT, Counts, count_edges, edge_at, load, mixed, steps
 from lcdcore.trackers.changes.past import LARGEST_COUNT, MEMBER, SAMPLE_SLOTS, SEED, SKETCH_WORDS, SUSPECT
 
 FIRST_AGE = 0.02
@@ -117,7 +117,6 @@ def write_nodes(c: Counts, summary: Records, sorter: Sorter, suspicion: float, n
     """Write the past of the community that is flagged `NEXT`, and return how many nodes it has."""
     limit = 2 * summary.members + SPARE_NODES if summary.members else 0
     count, summary.floor = _choose(c, sorter, as_int64(NEXT | SEED), limit, as_int64(1))
-    volume = 0
     for i in range(count):
         entry, past = c.entries[sorter.order[i]], nodes[i]
         past.hash, past.vote, past.age = entry.hash, entry.vote, entry.age
@@ -128,27 +127,32 @@ def write_nodes(c: Counts, summary: Records, sorter: Sorter, suspicion: float, n
         )
         suspect = entry.evidence * (2 if entry.flags & SEED else 1) >= suspicion
         past.flags = entry.flags & SEED | MEMBER * (entry.flags & NEXT != 0) | SUSPECT * suspect
-        volume += entry.edges * (past.flags & MEMBER)
-    summary.sketch_shift = 0
-    while volume >> summary.sketch_shift > 64 * SKETCH_WORDS:
-        summary.sketch_shift += 1
     return count
 
 
 @kernel
-def note_present(g: Adjacency, names: NameTable, c: Counts, summary: Records, nodes: Records) -> None:
-    """Load a past that has just been written, and note in it the counts that the next window is compared with."""
-    load(g, names, c, nodes)
-    count_edges(g, c, as_int64(MEMBER), as_int64(summary.sketch_shift))
+def note_present(g: Adjacency, names: NameTable, c: Counts, summary: Records, sorter: Sorter, nodes: Records) -> None:
+    """Note in a past that has just been written the counts that the next window is compared with.
+
+    The entries are left with that past's flags.
+    """
+    if c.sizes[0].hubs or not summary.members:
+        # The last count does not serve: a hub was asked about other nodes, or it was of a set that has been refused.
+        load(g, names, c, nodes)
+        count_edges(g, c, as_int64(MEMBER), as_int64(summary.sketch_shift))
+        for i in range(len(nodes)):
+            sorter.order[i] = i
     for word in range(SKETCH_WORDS):
         summary.sketch[word] = c.sketch[word]
+    for index in range(c.sizes[0].entries):
+        c.entries[index].flags = 0
+    for i in range(len(nodes)):
+        entry, past = c.entries[sorter.order[i]], nodes[i]
+        past.last_inside, past.last_degree = min(entry.edges_in, LARGEST_COUNT), entry.edges
+        entry.flags = past.flags | KNOWN
     summary.floor_edges = 0
     for index in range(c.sizes[0].entries):
-        entry = c.entries[index]
-        if index < len(nodes):
-            nodes[index].last_inside, nodes[index].last_degree = min(entry.edges_in, LARGEST_COUNT), entry.edges
-        else:
-            summary.floor_edges = max(summary.floor_edges, entry.edges_in)
+        summary.floor_edges = max(summary.floor_edges, c.entries[index].edges_in * (c.entries[index].flags == 0))
 
 
 @kernel
@@ -161,7 +165,7 @@ def draw_sample(g: Adjacency, c: Counts, summary: Records, share: float) -> None
         near = c.entries[index]
         for step in range(steps(c, index) if near.flags & MEMBER else 0):
             other = edge_at(g, c, index, step)[1]
-            if other > index and c.entries[other].flags & MEMBER:
+            if other >= 0 and c.entries[other].flags & MEMBER and c.entries[other].hash > near.hash:
                 ends = near.hash >> np.uint64(48) << np.uint64(16) | c.entries[other].hash >> np.uint64(48)
                 rank = mixed(ends, ends)
                 slot = as_int64(rank % np.uint64(SAMPLE_SLOTS))

@@ -18,6 +18,7 @@ from lcdcore.trackers.changes.counting import (
     count_edges,
     edge_sums,
     enter,
+    list_reads,
     load,
     read_table,
     turnover,
@@ -36,11 +37,12 @@ from lcdcore.trackers.changes.learning import (
     write_nodes,
     write_table,
 )
-from lcdcore.trackers.changes.past import ENDED, HELD, MEMBER, NEW, NODE, SEED, TABLE, Past, Pasts
+from lcdcore.trackers.changes.past import ENDED, HELD, MEMBER, NEW, NODE, SEED, SKETCH_WORDS, TABLE, Past, Pasts
 
 VERDICT = np.dtype(
     [
-        *((name, np.int64) for name in ("nodes", "table", "movers")),  # Where its share of each output ends.
+        *((name, np.int64) for name in ("nodes", "table", "movers", "read")),  # Where its share of each output ends.
+        ("checksum", np.uint64),
         ("inner_ends", np.int64),
         ("conductance", np.float64),
         ("evidence", np.float64),
@@ -67,6 +69,8 @@ class Reviewed(NamedTuple):
     tables: UInt64s
     movers: Records
     """The nodes that joined or left."""
+    read: Int32s
+    """What `list_reads` gives for the new pasts."""
 
 
 def review(search: Search, pasts: Sequence[Past], found: Int32s, bounds: Int64s, rules: Rules) -> Reviewed:
@@ -80,6 +84,7 @@ def review(search: Search, pasts: Sequence[Past], found: Int32s, bounds: Int64s,
         np.empty(3 * tracked + SPARE_NODES * count, NODE),
         np.empty(tracked + rules.table_limit * count, TABLE),
         np.empty(tracked, MOVER),
+        np.empty(tracked, np.int32),
     )
     sorter = Sorter(*np.empty((3, 3 * most + SPARE_NODES + rules.table_limit + 1), np.int32))
     counts = borrow_counts(search, most)
@@ -88,11 +93,28 @@ def review(search: Search, pasts: Sequence[Past], found: Int32s, bounds: Int64s,
 
 
 @kernel
-def _holds_together(g: Adjacency, c: Counts, summary: Records) -> bool:
-    """Count the community to be. It needs an edge inside and, after a collapse, to clear the bar with its seeds."""
-    if count_edges(g, c, as_int64(NEXT), as_int64(0)) == 0:
+def _count_next(g: Adjacency, c: Counts, summary: Records, counted: int) -> int:
+    """Count and sketch the community to be, unless the last count was of the same: the set flagged `counted`."""
+    volume = inside = shift = differing = 0
+    for index in range(c.sizes[0].tracked):
+        entry = c.entries[index]
+        differing += (entry.flags & NEXT != 0) != (entry.flags & counted != 0)
+        if entry.flags & NEXT:
+            volume, inside = volume + entry.edges, inside + entry.edges_in
+    while volume >> shift > 64 * SKETCH_WORDS:
+        shift += 1
+    if differing or shift != summary.sketch_shift:
+        summary.sketch_shift = shift
+        inside = count_edges(g, c, as_int64(NEXT), as_int64(shift))
+        weigh_edges(g, c, as_int64(NEXT))
+    return inside
+
+
+@kernel
+def _holds_together(g: Adjacency, c: Counts, summary: Records, counted: int) -> bool:
+    """The community to be needs an edge inside and, after a collapse, to clear the bar with its seeds."""
+    if _count_next(g, c, summary, counted) == 0:
         return False
-    weigh_edges(g, c, as_int64(NEXT))
     members, seeds = totals(c, as_int64(NEXT), as_int64(NEXT)), totals(c, as_int64(SEED), as_int64(SEED))
     cohesion, attachment = members.inside / members.degree, seeds.inside / max(seeds.degree, 1.0)
     return bool(summary.bar == 0 or (min(cohesion, attachment) >= summary.bar and attachment >= ORDINARY * cohesion))
@@ -104,10 +126,10 @@ def _settle(g: Adjacency, c: Counts, summary: Records, outcome: int) -> int:
     for index in range(c.sizes[0].entries):
         entry = c.entries[index]
         entry.former_edges_in, entry.former_inside = entry.edges_in, entry.inside
-    holds = _holds_together(g, c, summary)
+    holds = _holds_together(g, c, summary, as_int64(MEMBER))
     if not holds and outcome < WHOLE:
         take(c, as_int64(0), as_int64(0))
-        holds, outcome = _holds_together(g, c, summary), WHOLE
+        holds, outcome = _holds_together(g, c, summary, as_int64(0)), WHOLE
     summary.members = 0
     for index in range(c.sizes[0].tracked):
         c.entries[index].flags &= ~0 if holds else ~NEXT
@@ -188,7 +210,7 @@ def _review_all(
     rules: Rules,
     out: Reviewed,
 ) -> None:
-    nodes_end = table_end = movers_end = 0
+    nodes_end = table_end = movers_end = read_end = 0
     for i in range(len(out.verdicts)):
         summary, verdict = pasts.summaries[i], out.verdicts[i]
         known = pasts.nodes[pasts.node_bounds[i] : pasts.node_bounds[i + 1]]
@@ -214,12 +236,13 @@ def _review_all(
         elif summary.stage != NEW:
             summary.stage, summary.absence = ENDED, 0.0
         written = write_nodes(c, summary, sorter, _SUSPICION * rules.threshold, out.nodes[nodes_end:])
-        note_present(g, names, c, summary, out.nodes[nodes_end : nodes_end + written])
+        note_present(g, names, c, summary, sorter, out.nodes[nodes_end : nodes_end + written])
         draw_sample(g, c, summary, 1.0 if outcome >= GROUP else redrawn)
         if movers:
             table_end += write_table(c, summary, sorter, rules.table_limit, out.tables[table_end:])
         _score(g, c, verdict)
-        nodes_end, movers_end = nodes_end + written, movers_end + movers
-        verdict.nodes, verdict.table, verdict.movers = nodes_end, table_end, movers_end
+        read, verdict.checksum = list_reads(c, out.read[read_end:])
+        nodes_end, movers_end, read_end = nodes_end + written, movers_end + movers, read_end + read
+        verdict.nodes, verdict.table, verdict.movers, verdict.read = nodes_end, table_end, movers_end, read_end
         verdict.evidence, verdict.moved = evidence, outcome == MOVED
     load(g, names, c, pasts.nodes[:0])

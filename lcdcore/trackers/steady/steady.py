@@ -5,7 +5,9 @@ Members follow a slow vote among fresh detections, and change at once where the 
 these kernels at once, and Python sees only those that were searched.
 """
 
+import operator
 from collections.abc import Sequence
+from itertools import compress, count
 
 import numpy as np
 
@@ -37,32 +39,28 @@ def _refresh_many(search: Search, plans: Sequence[Plan], tracks: Sequence[Track]
     ]
     checked = check(search, pasts, plans[0].settings["evidence"])
     batch = Batch({}, {}, checked.checksums.tolist())
-    if due := np.flatnonzero(checked.due).tolist():
+    due, read = checked.due.nonzero()[0].tolist(), {}
+    if due:
         results = _search(search, [plans[i] for i in due], [tracks[i] for i in due], [pasts[i] for i in due])
-        for place, (refresh, past) in zip(due, results, strict=True):
-            batch.refreshes[place], pasts[place] = refresh, past
-    stale = [place for place, checksum in enumerate(checksums) if checksum != batch.checksums[place]]
-    if renewed := sorted({*due, *stale}):
-        read = check(search, [pasts[place] for place in renewed])
-        bounds = read.bounds.tolist()
-        for i, (place, checksum) in enumerate(zip(renewed, read.checksums.tolist(), strict=True)):
-            track = batch.refreshes[place].track if place in batch.refreshes else tracks[place]
-            batch.checksums[place] = checksum if track.communities else 0
-            if not track.communities:
-                batch.reads[place] = _detector_reads(search, plans[place])
-            elif checksum != checksums[place]:
-                batch.reads[place] = _member_reads(search, plans[place], track, read.read[bounds[i] : bounds[i + 1]])
+        for place, (refresh, finding) in zip(due, results, strict=True):
+            batch.refreshes[place], batch.checksums[place], read[place] = refresh, finding.checksum, finding.read
+            if not refresh.track.communities:
+                batch.checksums[place], batch.reads[place] = 0, _detector_reads(search, plans[place])
+    for place in compress(count(), map(operator.ne, checksums, batch.checksums)):
+        if batch.checksums[place]:
+            nodes = read[place] if place in read else checked.read[checked.bounds[place] : checked.bounds[place + 1]]
+            batch.reads[place] = Reads(nodes, _NOBODY, False, False)
     return batch
 
 
-def _search(search: Search, plans: list[Plan], tracks: list[Track], pasts: list[Past]) -> list[tuple[Refresh, Past]]:
+def _search(search: Search, plans: list[Plan], tracks: list[Track], pasts: list[Past]) -> list[tuple[Refresh, Finding]]:
     settings, method = plans[0].settings, plans[0].method
     found, bounds, truncated = _detect(search, plans)
     rules = Rules(settings["evidence"], settings["patience"], method.max_size, MOST_LISTED)
     earlier = [next(iter(track.communities.values()), None) for track in tracks]
     results = findings(search, review(search, pasts, found, bounds, rules), pasts, earlier)
     return [
-        (_follow(search, plan, track, finding, cut_short), finding.past)
+        (_follow(search, plan, track, finding, cut_short), finding)
         for plan, track, finding, cut_short in zip(plans, tracks, results, truncated, strict=True)
     ]
 
@@ -72,11 +70,10 @@ def _follow(search: Search, plan: Plan, track: Track, finding: Finding, truncate
     if not finding.movers:
         same = Track(track.communities, {number: finding.past}, next_number=track.next_number)
         return Refresh(same if track.communities else track, [], True, truncated)
-    former = track.communities[number].members if track.communities else _NOBODY
-    members = former.symmetric_difference([name for _, _, name, _ in finding.movers if name])
-    change = describe(search, plan, number, former, members, finding, truncated)
+    former = track.communities[number].names if track.communities else []
+    change = describe(search, plan, number, former, None, finding, truncated)
     next_number = max(track.next_number, number + 1)
-    if not members:
+    if not change.now.packed:
         return Refresh(Track({}, {next_number: finding.past}, next_number=next_number), [change], True, truncated)
     followed = Track({number: change.now}, {number: finding.past}, next_number=next_number)
     return Refresh(followed, [change], True, truncated)
@@ -99,14 +96,6 @@ def _detect(search: Search, plans: list[Plan]) -> tuple[Int32s, Int64s, list[boo
             parts += [members[taken : before[place]], found.members]
             taken, sizes[place + 1], truncated[place] = before[place], len(found.members), found.truncated
     return np.concatenate([*parts, members[taken:]]), np.cumsum(sizes), truncated.tolist()
-
-
-def _member_reads(search: Search, plan: Plan, track: Track, nodes: Int32s) -> Reads:
-    if nodes.min() >= 0:
-        return Reads(nodes, _NOBODY, False, False)
-    names = list({*plan.seeds, *next(iter(track.communities.values())).names})
-    absent = frozenset(names[place] for place in np.flatnonzero(search.graph.numbers_of(names) < 0).tolist())
-    return Reads(nodes[nodes >= 0], absent, False, False)
 
 
 def _detector_reads(search: Search, plan: Plan) -> Reads:

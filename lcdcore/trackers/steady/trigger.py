@@ -10,7 +10,7 @@ from lcdcore.compiled.jit import inlined, kernel
 from lcdcore.graph.adjacency import Adjacency
 from lcdcore.graph.name_table import NameTable
 from lcdcore.search.search import Search
-from lcdcore.trackers.changes.counting import KNOWN, Counts, borrow_counts, count_edges, load, mixed, turnover
+from lcdcore.trackers.changes.counting import KNOWN, Counts, borrow_counts, count_edges, list_reads, load, turnover
 from lcdcore.trackers.changes.evidence import share_dispersion, vanished
 from lcdcore.trackers.changes.past import HELD, LARGEST_COUNT, MEMBER, SEED, SUSPECT, Past, Pasts
 
@@ -20,14 +20,13 @@ _TURNOVER = 0.1  # A quarter of the votes' memory, and a quarter of its age in a
 class Checked(NamedTuple):
     due: Bytes
     checksums: UInt64s
-    """Of the numbers in `read`, which change if a node leaves the graph and comes back."""
     read: Int32s
-    """The seeds and members of each past, up to its bound. -1 for one that the graph does not have."""
+    """What `list_reads` gives for each past, up to its bound."""
     bounds: Int64s
 
 
-def check(search: Search, pasts: Sequence[Past], threshold: float = 0.0) -> Checked:
-    """`threshold` is the evidence that an alert needs. Without it, only say what a check would read."""
+def check(search: Search, pasts: Sequence[Past], threshold: float) -> Checked:
+    """`threshold` is the evidence that an alert needs."""
     joined, size = Pasts.of(pasts, with_tables=False), len(pasts)
     out = Checked(
         np.ones(size, np.uint8),
@@ -77,17 +76,12 @@ def _is_due(c: Counts, summary: Records, inner_ends: int, threshold: float) -> b
 
 @kernel
 def _check_all(g: Adjacency, names: NameTable, c: Counts, pasts: Pasts, threshold: float, out: Checked) -> None:
-    end = 0
     for i in range(len(out.due)):
         summary = pasts.summaries[i]
         load(g, names, c, pasts.nodes[pasts.node_bounds[i] : pasts.node_bounds[i + 1]])
-        for index in range(c.sizes[0].tracked):
-            if c.entries[index].flags & (MEMBER | SEED):
-                out.read[end] = c.entries[index].node
-                out.checksums[i] += mixed(c.entries[index].hash, np.uint64(c.entries[index].node + 1))
-                end += 1
-        out.bounds[i + 1] = end
-        if threshold and summary.stage == HELD:
+        count, out.checksums[i] = list_reads(c, out.read[out.bounds[i] :])
+        out.bounds[i + 1] = out.bounds[i] + count
+        if summary.stage == HELD:
             inner_ends = count_edges(g, c, as_int64(MEMBER), as_int64(summary.sketch_shift))
             out.due[i] = _is_due(c, summary, inner_ends, threshold)
     load(g, names, c, pasts.nodes[:0])
