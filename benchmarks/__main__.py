@@ -10,6 +10,7 @@ NAMES = (
     "detectors",
     "accuracy",
     "alerts",
+    "streams",
     "closes",
     "firehose",
     "formats",

@@ -1,0 +1,93 @@
+"""What a whole `replay` costs on real streams, beside NetworKit's TCE run again for every watch and window.
+
+`replay` reads the file and prints its events. The baselines are charged only for their searches, and not for reading
+or for building each window's graph. Start-up is taken off by running in one process, after a first run.
+"""
+
+import contextlib
+import io
+import sys
+import tempfile
+import time
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+
+from benchmarks.workloads import figure, heading
+from harness.datasets import DATA
+from harness.networkit_peers import peer_graph
+from harness.real_streams import ANSWERS, EMAIL, HOUR, Source, busiest
+from stream_app.cli import lcdstream
+
+ROUNDS = 3
+TCE_WINDOWS = 8
+"""On the answers, TCE takes minutes, so it is run in one window of this many and its time is scaled up."""
+
+
+class Load:
+    def __init__(self, source: Source, watches: int, folder: Path) -> None:
+        events = source.events()
+        self.source, self.seeds, self.path = source, busiest(events, watches), folder / f"{source.file}.csv"
+        self.table = np.array([events.ts // 1000, events.src.tolist(), events.dst.tolist()], np.int64).T
+        np.savetxt(self.path, self.table, "%d", ",", header="time,src,dst", comments="")
+
+    def replay(self, threads: int, window: int | None = None) -> tuple[float, float]:
+        """Return the CPU time and the time on the clock, each the median of some runs."""
+        words = ["replay", str(self.path), "--time-unit", "s", "--threads", str(threads)]
+        words += ["--window", f"{window or self.source.window}ms", "--edge-ttl", f"{self.source.ttl}ms"]
+        words += [word for seed in self.seeds for word in ("--watch", seed)]
+        times = []
+        for _ in range(ROUNDS):
+            with contextlib.redirect_stdout(io.TextIOWrapper(io.BytesIO())), contextlib.redirect_stderr(io.StringIO()):
+                cpu, clock = time.process_time(), time.perf_counter()
+                lcdstream(words, standalone_mode=False)
+                times.append((time.process_time() - cpu, time.perf_counter() - clock))
+        return median(cpu for cpu, _ in times), median(clock for _, clock in times)
+
+    def baselines(self, every: int) -> tuple[float, float]:
+        """Return the CPU time of TCE for every watch, and of Leiden on the whole graph, over all windows."""
+        import igraph
+        import networkit
+
+        times, window, tce, leiden = self.table[:, 0] * 1000, self.source.window, [], 0.0
+        ends = range((times[0] // window + 1) * window, times[-1] + window + 1, window)
+        for number, end in enumerate(ends):
+            alive = self.table[(times < end) & (times >= end - self.source.ttl), 1:]
+            pairs = np.unique(np.sort(alive[alive[:, 0] != alive[:, 1]]), axis=0)
+            nodes, pairs = np.unique(pairs, return_inverse=True)
+            whole = igraph.Graph(edges=pairs.reshape(-1, 2).tolist())
+            started = time.process_time()
+            whole.community_leiden(objective_function="modularity")
+            leiden += time.process_time() - started
+            if number % every == every // 2:
+                graph = peer_graph(*pairs.reshape(-1, 2).T)
+                seeds = np.flatnonzero(np.isin(nodes, list(map(int, self.seeds)))).tolist()
+                started, detector = time.process_time(), networkit.scd.TCE(graph)
+                for seed in seeds:
+                    detector.expandOneCommunity(seed)
+                tce.append(time.process_time() - started)
+        return sum(tce) * len(ends) / len(tce), leiden
+
+
+def main() -> None:
+    if not (DATA / "temporal").exists():
+        sys.exit(f"The real streams are not under {DATA}. Set LCDSTREAM_TEST_DATA.")
+    heading()
+    with tempfile.TemporaryDirectory() as folder:
+        email, answers = (
+            Load(EMAIL._replace(days=(0, 90)), 250, Path(folder)),
+            Load(ANSWERS._replace(days=(0, np.inf)), 1000, Path(folder)),
+        )
+        email.replay(1)
+        for name, load, every in (("e-mail", email, 1), ("answers", answers, TCE_WINDOWS)):
+            (cpu, one), (_, two), (tce, leiden) = load.replay(1), load.replay(2), load.baselines(every)
+            figure(f"{name}: CPU against NetworKit's TCE", cpu, tce, "s", "1")
+            figure(f"{name}: CPU against Leiden", cpu, leiden, "s")
+            figure(f"{name}: two threads against one", two, one, "s", "1.5x", faster=True)
+            if load is email:
+                figure("e-mail: 1-hour windows against 1-day", load.replay(1, HOUR)[0], cpu, "s", "4")
+
+
+if __name__ == "__main__":
+    main()
