@@ -1,12 +1,13 @@
-"""What a close costs with ten million edges and 10,000 default watches, beside NetworKit's TCE run for them all."""
+"""What a close costs with ten million edges and 100,000 default watches, beside NetworKit's TCE run for them all."""
 
 import time
 import tracemalloc
 from statistics import median
 
 import numpy as np
+from aiokafka import ConsumerRecord
 
-from benchmarks.workloads import EDGES_PER_NODE, PREFIX, batch_of, figure, heading, plain_figure
+from benchmarks.workloads import EDGES_PER_NODE, PREFIX, START_MS, batch_of, figure, heading, plain_figure
 from harness.networkit_peers import peer_graph
 from lcdcore.generators import lfr
 from lcdcore.graph.events import DELETE, FLUSH, INSERT, Event, EventBatch
@@ -14,10 +15,15 @@ from stream_app.engine.engine import Closed, Engine
 from stream_app.engine.feeding import feed
 from stream_app.engine.settings import Settings
 from stream_app.engine.watches import resolve
+from stream_app.kafka.watchlog import WatchLog
 from stream_app.store.memory import collect_seldom
-from stream_app.wire.messages import Watch
+from stream_app.web.board import Board
+from stream_app.wire.messages import Watch, encode
 
-EDGES, WATCHES, CHANGED = 10**7, 10_000, 100
+EDGES, WATCHES, CHANGED = 10**7, 100_000, 100
+TURNED = 0.05
+RERUN, WEIGHED = 10_000, 2000
+"""TCE is timed on this many of the watches and scaled up, and the memory is taken from that many."""
 
 
 class Stage:
@@ -64,6 +70,14 @@ class Stage:
         strangers = self._rng.integers(self._src.max(), size=len(self._seeds))
         return [self.close(batch_of(op, self._seeds, strangers, self._now)) for op in (INSERT, DELETE)]
 
+    def turn_over(self) -> tuple[float, Closed]:
+        """So many edges give way to random ones that a search is due nearly everywhere."""
+        gone = self._rng.permutation(len(self._src))[: int(TURNED * len(self._src))]
+        new = self._rng.integers(self._src.max(), size=(2, len(gone)))
+        return self.close(
+            batch_of(DELETE, self._src[gone], self._dst[gone], self._now), batch_of(INSERT, *new, self._now)
+        )
+
     def no_change(self) -> float:
         self.rest()
         return median(self.close()[0] for _ in range(300)) * 1000
@@ -80,10 +94,34 @@ def networkit_ms(src: np.ndarray, dst: np.ndarray, seeds: list[int]) -> float:
     return (time.perf_counter() - started) * 1000
 
 
+def bytes_for_a_watch(stage: Stage, seeds: list[int]) -> tuple[float, float]:
+    """What a worker keeps of a watch that it serves, and of any: the page's copy, and two readers' of the topic."""
+    tracemalloc.start()
+    logs, board = (WatchLog(resolve), WatchLog(resolve)), Board()
+    for seed in seeds:
+        name = f"{PREFIX}{seed}"
+        value = encode(Watch(seeds=[name]))
+        for log in logs:
+            log.apply([ConsumerRecord("", 0, 0, START_MS + seed, 0, name.encode(), value, None, 0, 0, ())])
+    for name, watch in logs[0].watches.items():
+        board.define(name, watch)
+    before = tracemalloc.get_traced_memory()[0]
+    for watch in logs[1].watches.values():
+        stage.engine.watch(watch)
+    updates = [update for closed in stage.engine.steps() for update in closed.updates]
+    assert len(updates) == len(seeds)
+    stated = tracemalloc.get_traced_memory()[0]
+    for update in updates:
+        board.put_state(update.watch, encode(update.state))
+    elsewhere = before + tracemalloc.get_traced_memory()[0] - stated
+    del updates
+    return tracemalloc.get_traced_memory()[0] / len(seeds), elsewhere / len(seeds)
+
+
 def main() -> None:
     drawn = lfr(EDGES // EDGES_PER_NODE)
     seeds = np.random.default_rng(0).choice(EDGES // EDGES_PER_NODE, WATCHES, replace=False).tolist()
-    baseline = networkit_ms(drawn.src, drawn.dst, seeds)
+    baseline = networkit_ms(drawn.src, drawn.dst, seeds[:RERUN]) * WATCHES / RERUN
     heading()
     touched = {}
     for threads in (1, 2):
@@ -92,17 +130,20 @@ def main() -> None:
         refreshed = median(closed.refreshed for _, closed in few)
         name = f"{CHANGED} changed edges ({refreshed:,} watches refreshed), threads: {threads}"
         figure(f"{name}, against NetworKit", median(ms for ms, _ in few), baseline, "ms", "0.1")
-        every = [close for _ in range(5) for close in stage.all_touched()]
+        every = [close for _ in range(3) for close in stage.all_touched()]
         assert all(closed.refreshed == WATCHES for _, closed in every)
         touched[threads] = median(ms for ms, _ in every)
-        figure(f"every watch touched, threads: {threads}, against NetworKit", touched[threads], baseline, "ms", "1")
+        figure(f"every watch touched, threads: {threads}, against NetworKit", touched[threads], baseline, "ms", "0.1")
+        ms, closed = stage.turn_over()
+        name = f"{TURNED:.0%} of the edges replaced ({len(closed.updates):,} watches searched), threads: {threads}"
+        figure(f"{name}, against NetworKit", ms, baseline, "ms")
     figure("every watch touched, two threads against one", touched[2], touched[1], "ms", "1.6x", faster=True)
     many = stage.no_change()
     stage = Stage(drawn.src, drawn.dst, seeds[:10], 2)
     figure(f"no changed edge, {WATCHES:,} watches against 10", many, stage.no_change(), "µs", "1")
-    tracemalloc.start()
-    stage.watch(seeds[10:2010])
-    plain_figure("memory for each watch", f"{tracemalloc.get_traced_memory()[0] / 2000:,.0f} bytes")
+    own, elsewhere = bytes_for_a_watch(stage, seeds[10 : 10 + WEIGHED])
+    plain_figure("memory for a watch, on its worker", f"{own:,.0f} bytes", "10,000")
+    plain_figure("memory for a watch, on any other", f"{elsewhere:,.0f} bytes")
 
 
 if __name__ == "__main__":

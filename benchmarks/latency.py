@@ -6,13 +6,13 @@ import time
 import numpy as np
 from confluent_kafka import OFFSET_BEGINNING, Consumer, TopicPartition
 
-from benchmarks.closes import CHANGED, EDGES, WATCHES
+from benchmarks.closes import CHANGED, EDGES
 from benchmarks.live import PARTITIONS, send, send_flush, site, wait_until_applied
 from benchmarks.workloads import EDGES_PER_NODE, PREFIX, START_MS, batch_of, churn, heading, plain_figure
 from lcdcore.graph.events import INSERT
 from stream_app.wire.encoding import events_to_json_lines
 
-WINDOWS = 200
+WATCHES, WINDOWS = 10_000, 200
 
 
 def main() -> None:

@@ -6,14 +6,13 @@ not changed can be skipped, and why another worker can go on from a saved state.
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from importlib import import_module
 from typing import Any, NamedTuple
 
-from lcdcore.compiled.arrays import Int32s, UInt64s
+from lcdcore.compiled.arrays import Int32s
 from lcdcore.detectors import DEFAULT_ALGORITHM, method_of
 from lcdcore.errors import RequestError
-from lcdcore.graph.names import Name, Names, distinct_names, pack_strings, stable_hashes
+from lcdcore.graph.names import Name, distinct_names
 from lcdcore.options import Option, Settings, settle, unknown
 from lcdcore.search.method import DEFAULT_MAX_SIZE, Method
 from lcdcore.search.search import Reads, Search
@@ -88,7 +87,7 @@ class Tracker:
     """Refresh watches that share their `method` and `settings`, given the checksums of their last batch, or 0."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Plan:
     """What to track and how, checked."""
 
@@ -98,12 +97,6 @@ class Plan:
     tracker: Tracker
     settings: Settings
     """The tracker's options."""
-
-    @cached_property
-    def packed_seeds(self) -> tuple[Names, UInt64s]:
-        """The seeds and their hashes, as each refresh looks them up."""
-        packed = pack_strings(self.seeds)
-        return packed, stable_hashes(packed)
 
     @classmethod
     def of(

@@ -4,8 +4,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from lcdcore.compiled.arrays import Int32s
-from lcdcore.graph.name_table import look_up
 from lcdcore.search.search import Search
 from lcdcore.trackers import Candidate, Plan, Previous
 from lcdcore.trackers.changes.decision import Rules
@@ -21,7 +19,7 @@ _NOBODY = Candidate(frozenset())
 
 def refresh(search: Search, plan: Plan, track: Track) -> Refresh:
     before = {number: community.members for number, community in track.communities.items()}
-    proposal = plan.tracker.step(search, plan, _seed_numbers(search, plan), Previous(before, track.notes))
+    proposal = plan.tracker.step(search, plan, search.numbers(plan.seeds), Previous(before, track.notes))
     truncated = any(candidate.truncated for candidate in proposal.communities)
     living = [candidate for candidate in proposal.communities if candidate.has_edge or _has_edge(search, candidate)]
     next_number = track.next_number
@@ -45,13 +43,6 @@ def refresh(search: Search, plan: Plan, track: Track) -> Refresh:
         kept = {next_number: pasts.popitem()[1]}
     followed = Track({number: latest[number] for number in sorted(after)}, kept, proposal.memory, next_number)
     return Refresh(followed, changes, proposal.settled, truncated)
-
-
-def _seed_numbers(search: Search, plan: Plan) -> Int32s:
-    numbers = np.empty(len(plan.seeds), np.int32)
-    look_up(search.graph.storage.names, *plan.packed_seeds, numbers)
-    # The search must know of an absent seed, so that its arrival wakes the watch.
-    return search.numbers(plan.seeds) if -1 in numbers.tolist() else search.in_order(numbers)
 
 
 def _has_edge(search: Search, candidate: Candidate) -> bool:

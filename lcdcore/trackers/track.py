@@ -4,7 +4,7 @@ from binascii import a2b_base64
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from lcdcore.trackers.changes.past import Past
+from lcdcore.trackers.changes.past import Past, table_from_ties
 
 _SEPARATOR, _ESCAPE = "\0", "\udcff"  # The second is no character, so it can stand for the first inside a name.
 
@@ -80,7 +80,7 @@ class Track(NamedTuple):
         pasts = {number: past for number, past in stored.items() if past is not None}
         for number in communities.keys() - pasts.keys():
             table, complete = memory.get("ties", {}).get(str(number), ("", False))
-            pasts[number] = Past.new(seeds, communities[number].names, a2b_base64(table), complete)
+            pasts[number] = Past.new(seeds, communities[number].names, table_from_ties(a2b_base64(table)), complete)
         return cls(communities, pasts, memory.get("tracker", {}), memory.get("next", 0))
 
     def restarted(self, seeds: Iterable[str]) -> "Track":

@@ -32,6 +32,7 @@ class Applied(NamedTuple):
 
 class _Entry(NamedTuple):
     timestamp: int
+    partition: int
     watch: Watch | None
 
 
@@ -55,7 +56,7 @@ class WatchLog:
         self.watches: dict[str, Watch] = {}
         self.spoiled: dict[str, str] = {}
         self._check = check
-        self._usable: dict[str, dict[int, _Entry]] = {}
+        self._usable: dict[str, tuple[_Entry, ...]] = {}
         self._refusals: dict[str, dict[int, tuple[int, str]]] = {}
 
     def apply(self, records: Iterable[ConsumerRecord]) -> Applied:
@@ -67,8 +68,9 @@ class WatchLog:
             try:
                 watch_id = _key(record)
                 before.setdefault(watch_id, self.watches.get(watch_id))
-                entry = _Entry(record.timestamp, self._watch(watch_id, record.value))
-                self._usable.setdefault(watch_id, {})[record.partition] = entry
+                entry = _Entry(record.timestamp, record.partition, self._watch(watch_id, record.value))
+                others = (one for one in self._usable.get(watch_id, ()) if one.partition != record.partition)
+                self._usable[watch_id] = (*others, entry)
                 self._refusals.get(watch_id, {}).pop(record.partition, None)
             except BadMessage as error:
                 refused.append((record, error.with_traceback(None)))
@@ -80,7 +82,7 @@ class WatchLog:
 
     def latest_timestamp(self, watch_id: str) -> int:
         """Return the timestamp that a new record for this id has to pass, in order to win."""
-        return max((entry.timestamp for entry in self._usable.get(watch_id, {}).values()), default=-1)
+        return max((entry.timestamp for entry in self._usable.get(watch_id, ())), default=-1)
 
     def _watch(self, watch_id: str, value: bytes | None) -> Watch | None:
         if value is None:
@@ -88,15 +90,14 @@ class WatchLog:
         return self._check(msgspec.structs.replace(decode_json(value, Watch), id=watch_id))
 
     def _settle(self, watch_id: str) -> None:
-        usable = self._usable.get(watch_id, {})
-        winner = max(((entry.timestamp, partition) for partition, entry in usable.items()), default=None)
-        if winner and (watch := usable[winner[1]].watch):
-            self.watches[watch_id] = watch
+        winner = max(self._usable.get(watch_id, ()), default=None)
+        if winner and winner.watch:
+            self.watches[watch_id] = winner.watch
         else:
             self.watches.pop(watch_id, None)
         self.spoiled.pop(watch_id, None)
         for partition, (timestamp, reason) in sorted(self._refusals.get(watch_id, {}).items()):
-            if not winner or partition == winner[1] or (timestamp, partition) > winner:
+            if not winner or partition == winner.partition or (timestamp, partition) > winner[:2]:
                 self.spoiled[watch_id] = reason
 
 

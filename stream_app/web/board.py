@@ -1,5 +1,6 @@
 """What the API knows of every watch, whichever worker tracks it. Only the event loop touches it."""
 
+import zlib
 from collections.abc import Collection, Sequence
 from typing import Any, TypeVar
 
@@ -50,7 +51,7 @@ class _Heading(msgspec.Struct):
 
 
 class Board:
-    """States and events are held as JSON, and decoded only when someone asks. Nothing is kept of an ended watch."""
+    """States and events are held as bytes, and decoded only when someone asks. Nothing is kept of an ended watch."""
 
     def __init__(self) -> None:
         self.streams = Streams()
@@ -79,7 +80,8 @@ class Board:
         if state is None or state.definition is None:
             self._states.pop(name, None)
         else:
-            self._states[name] = encode((state.seq, state.window_end, state.definition.seeds, state.communities))
+            held = encode((state.seq, state.window_end, state.definition.seeds, state.communities))
+            self._states[name] = zlib.compress(held, 1)
 
     def add_event(self, name: str, record: bytes) -> None:
         self.streams.publish(name, record)
@@ -125,7 +127,7 @@ class Board:
 
     def _detail(self, name: str, last_alert: ChangeType | None) -> WatchDetail:
         definition = self.definitions[name]
-        state = decoded(self._states.get(name), _Held) or _Held()
+        state = decoded(zlib.decompress(self._states[name]) if name in self._states else None, _Held) or _Held()
         latest = decoded(next(reversed(self._history.of(name)), None), _Heading)
         main = main_community(state.communities)
         return WatchDetail(

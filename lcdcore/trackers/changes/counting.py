@@ -17,7 +17,7 @@ from lcdcore.graph.adjacency import Adjacency, find_positive_edge, row, strength
 from lcdcore.graph.name_table import NameTable, absent_mark, node_with_hash
 from lcdcore.search.search import Search
 from lcdcore.search.workspace import FIXED_ONE, clear, fixed
-from lcdcore.trackers.changes.past import LARGEST_COUNT, MEMBER, SEED, SKETCH_WORDS
+from lcdcore.trackers.changes.past import LARGEST_COUNT, MEMBER, SEED, SKETCH_WORDS, Table
 
 ENTRY = np.dtype(
     [
@@ -249,14 +249,22 @@ def weigh_edges(g: Adjacency, c: Counts, flag: int) -> None:
                 c.entries[other].to_seeds += math.sqrt(weight(g, slot) / strength(g, seed.node) * seed.degree)
 
 
-@kernel
-def read_table(table: UInt64s, complete: bool, name_hash: np.uint64) -> int:
-    """A node's count in a table, or -1 if it does not say."""
-    key, low, high = name_hash >> np.uint64(16), 0, len(table)
+@inlined
+def _find_key(words: Table, stride: int, key: int) -> int:
+    """Where a key is among every `stride`th word, or -1."""
+    low, high = 0, len(words) // stride
     while low < high:
         middle = (low + high) // 2
-        low, high = (middle + 1, high) if table[middle] >> np.uint64(16) < key else (low, middle)
-    if low == len(table) or table[low] >> np.uint64(16) != key:
-        return 0 if complete else -1
-    count = as_int64(table[low] & np.uint64(LARGEST_COUNT))
-    return count if count < LARGEST_COUNT else -1
+        low, high = (middle + 1, high) if words[middle * stride] < key else (low, middle)
+    return low * stride if low < len(words) // stride and words[low * stride] == key else -1
+
+
+@kernel
+def read_table(table: Table, complete: bool, name_hash: np.uint64) -> int:
+    """A node's count in a table, or -1 if it does not say."""
+    key, split = as_int64(name_hash >> np.uint64(32)), 1 + as_int64(table[0] if len(table) else 0)
+    at = _find_key(table[split:], as_int64(2), key)
+    if at >= 0:
+        count = as_int64(table[split + at + 1])
+        return count if count < LARGEST_COUNT else -1
+    return 1 if _find_key(table[1:split], as_int64(1), key) >= 0 else 0 if complete else -1

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcdcore.compiled.arrays import Records, UInt64s, as_int64
+from lcdcore.compiled.arrays import Records, as_int64
 from lcdcore.compiled.jit import inlined, kernel
 from lcdcore.graph.adjacency import Adjacency
 from lcdcore.trackers.changes.counting import FOUND, KNOWN, NEXT, Counts, edge_sums, effective_edges, read_table
-from lcdcore.trackers.changes.past import MEMBER, SAMPLE_SLOTS, SEED
+from lcdcore.trackers.changes.past import MEMBER, SAMPLE_SLOTS, SEED, Table
 
 LEAST_DISPERSION = 1 / 3
 """Where nothing else changes, this makes three edges that come or go together an alert, and not two."""
@@ -102,7 +102,7 @@ def background_growth(g: Adjacency, c: Counts) -> float:
 
 
 @kernel
-def assume_pasts(c: Counts, summary: Records, table: UInt64s) -> None:
+def assume_pasts(c: Counts, summary: Records, table: Table) -> None:
     """Give each node that has no past the one most like its present that the record allows."""
     members = totals(c, as_int64(MEMBER), as_int64(MEMBER))
     scale = min(members.past_degree / max(members.degree, 1.0), 1.0)

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcdcore.compiled.arrays import Int32s, Records, UInt64s, as_int64
+from lcdcore.compiled.arrays import Int32s, Records, as_int64
 from lcdcore.compiled.jit import inlined, kernel
 from lcdcore.graph.adjacency import Adjacency
 from lcdcore.graph.name_table import NameTable
 from lcdcore.trackers.changes.counting import KNOWN, NEXT, Counts, count_edges, edge_at, load, mixed, steps
-from lcdcore.trackers.changes.past import LARGEST_COUNT, MEMBER, SAMPLE_SLOTS, SEED, SKETCH_WORDS, SUSPECT
+from lcdcore.trackers.changes.past import LARGEST_COUNT, MEMBER, SAMPLE_SLOTS, SEED, SKETCH_WORDS, SUSPECT, Table
 
 FIRST_AGE = 0.02
 """The turnover that a first detection is worth. It is little, so a young community follows the detector closely."""
@@ -176,11 +176,19 @@ def draw_sample(g: Adjacency, c: Counts, summary: Records, share: float) -> None
 
 
 @kernel
-def write_table(c: Counts, summary: Records, sorter: Sorter, limit: int, table: UInt64s) -> int:
-    """Write the edges into the community of its members and of up to `limit` neighbours. Return how many."""
+def write_table(c: Counts, summary: Records, sorter: Sorter, limit: int, table: Table) -> int:
+    """Write the edges into the community of its members and of up to `limit` neighbours. Return the words."""
     count, floor = _choose(c, sorter, as_int64(MEMBER), limit, as_int64(0))
+    end = 1
     for i in range(count):
         entry = c.entries[sorter.order[i]]
-        table[i] = entry.hash & ~np.uint64(LARGEST_COUNT) | np.uint64(min(entry.edges_in, LARGEST_COUNT))
+        table[end] = entry.hash >> np.uint64(32)
+        end += entry.edges_in == 1
+    table[0] = end - 1
+    for i in range(count):
+        entry = c.entries[sorter.order[i]]
+        if entry.edges_in != 1:
+            table[end], table[end + 1] = entry.hash >> np.uint64(32), min(entry.edges_in, LARGEST_COUNT)
+            end += 2
     summary.complete = floor == 0 and c.sizes[0].hubs == 0
-    return count
+    return end

@@ -7,11 +7,12 @@ its name. Watch states hold these arrays as little-endian bytes, so a change to 
 from binascii import a2b_base64, b2a_base64
 from collections.abc import Iterable, Sequence
 from itertools import accumulate
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
-from lcdcore.compiled.arrays import Int64s, Records, UInt64s
+from lcdcore.compiled.arrays import Int64s, Records
 from lcdcore.graph.names import pack_strings, stable_hashes
 
 LAYOUT = 2
@@ -60,7 +61,8 @@ MEMBER, SEED, SUSPECT = 1, 2, 4
 """The stored flags. A suspect's edges had begun to leave its side at the last search."""
 
 LARGEST_COUNT = 2**16 - 1
-TABLE = np.dtype("<u8")
+TABLE = np.dtype("<u4")
+Table: TypeAlias = NDArray[np.uint32]
 
 
 class Past(NamedTuple):
@@ -68,7 +70,11 @@ class Past(NamedTuple):
     nodes: bytes
     """`NODE`s in order of hash: the seeds, the members and the nearest outsiders."""
     table: bytes = b""
-    """Edges into the community at its last event. Each entry is 48 bits of a hash, then a count of 16. Sorted."""
+    """Edges into the community at its last event, by the first 32 bits of each node's hash.
+
+    Most neighbours have one, so it holds how many do, then their keys, then the others' keys, each with its count.
+    Both lists are sorted.
+    """
 
     @classmethod
     def new(
@@ -105,13 +111,20 @@ class Past(NamedTuple):
         return past if layout == LAYOUT and whole and len(past.summary) == SUMMARY.itemsize else None
 
 
+def table_from_ties(ties: bytes) -> bytes:
+    """Convert the table of format 1, in which each entry is 48 bits of a hash and then a count of 16."""
+    entries = np.frombuffer(ties, "<u8")
+    pairs = np.column_stack((entries >> 32, entries & LARGEST_COUNT))
+    return np.insert(pairs.ravel(), 0, 0).astype(TABLE).tobytes()
+
+
 class Pasts(NamedTuple):
     """Several pasts end to end, as kernels read them. Past `i` has `nodes[node_bounds[i]:node_bounds[i + 1]]`."""
 
     summaries: Records
     nodes: Records
     node_bounds: Int64s
-    tables: UInt64s
+    tables: Table
     table_bounds: Int64s
 
     @classmethod

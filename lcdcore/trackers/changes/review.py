@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcdcore.compiled.arrays import Int32s, Int64s, Records, UInt64s, as_int64
+from lcdcore.compiled.arrays import Int32s, Int64s, Records, as_int64
 from lcdcore.compiled.jit import kernel
 from lcdcore.graph.adjacency import Adjacency, strength
 from lcdcore.graph.name_table import NameTable
@@ -37,7 +37,7 @@ from lcdcore.trackers.changes.learning import (
     write_nodes,
     write_table,
 )
-from lcdcore.trackers.changes.past import ENDED, HELD, MEMBER, NEW, NODE, SEED, SKETCH_WORDS, TABLE, Past, Pasts
+from lcdcore.trackers.changes.past import ENDED, HELD, MEMBER, NEW, NODE, SEED, SKETCH_WORDS, TABLE, Past, Pasts, Table
 
 VERDICT = np.dtype(
     [
@@ -66,7 +66,7 @@ class Reviewed(NamedTuple):
     verdicts: Records
     summaries: Records
     nodes: Records
-    tables: UInt64s
+    tables: Table
     movers: Records
     """The nodes that joined or left."""
     read: Int32s
@@ -82,7 +82,7 @@ def review(search: Search, pasts: Sequence[Past], found: Int32s, bounds: Int64s,
         np.zeros(count, VERDICT),
         joined.summaries,
         np.empty(3 * tracked + SPARE_NODES * count, NODE),
-        np.empty(tracked + rules.table_limit * count, TABLE),
+        np.empty(2 * (tracked + (rules.table_limit + 1) * count), TABLE),
         np.empty(tracked, MOVER),
         np.empty(tracked, np.int32),
     )
@@ -138,7 +138,7 @@ def _settle(g: Adjacency, c: Counts, summary: Records, outcome: int) -> int:
 
 
 @kernel
-def _list_movers(c: Counts, summary: Records, table: UInt64s, moved: bool, movers: Records) -> int:
+def _list_movers(c: Counts, summary: Records, table: Table, moved: bool, movers: Records) -> int:
     count = 0
     for index in range(c.sizes[0].tracked):
         entry = c.entries[index]
