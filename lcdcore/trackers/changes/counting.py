@@ -17,7 +17,7 @@ from lcdcore.graph.adjacency import Adjacency, find_positive_edge, row, strength
 from lcdcore.graph.name_table import NameTable, absent_mark, node_with_hash
 from lcdcore.search.search import Search
 from lcdcore.search.workspace import FIXED_ONE, clear, fixed
-from lcdcore.trackers.changes.past import LARGEST_COUNT, MEMBER, SEED, SKETCH_WORDS, Table
+from lcdcore.trackers.changes.past import LARGEST_COUNT, MEMBER, SEED, SKETCH_WORDS, SUSPECT, Table
 
 ENTRY = np.dtype(
     [
@@ -35,8 +35,9 @@ ENTRY = np.dtype(
     ],
     align=True,
 )
-# Flags that are never stored: it has a past; the detector includes it; it is to be a member.
-KNOWN, FOUND, NEXT = 8, 16, 32
+# Flags that are never stored: it has a past; the detector includes it; it is to be a member; too few of its edges are
+# inside for it to join yet, whatever its evidence.
+KNOWN, FOUND, NEXT, LOOSE = 8, 16, 32, 64
 
 SIZES = np.dtype([("entries", np.int64), ("tracked", np.int64), ("hubs", np.int64)], align=True)
 
@@ -112,14 +113,14 @@ def load(g: Adjacency, names: NameTable, c: Counts, nodes: Records) -> None:
 
 @kernel
 def list_reads(c: Counts, read: Int32s) -> tuple[int, np.uint64]:
-    """List the seeds and members, whose edges are all that a check depends on. Return how many, and a checksum.
+    """List the seeds, members and suspects, whose edges are all that a check reads. Return how many, and a checksum.
 
     The checksum is of their node numbers too, which change if a node leaves the graph and comes back.
     """
     count, checksum = 0, np.uint64(0)
     for index in range(c.sizes[0].tracked):
         entry = c.entries[index]
-        if entry.flags & (MEMBER | SEED):
+        if entry.flags & (MEMBER | SEED | SUSPECT):
             read[count] = entry.node if entry.node >= 0 else absent_mark(entry.hash)
             checksum += mixed(entry.hash, np.uint64(entry.node + 1))
             count += 1

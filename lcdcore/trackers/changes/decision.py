@@ -10,7 +10,7 @@ import numpy as np
 from lcdcore.compiled.arrays import Records, as_int64
 from lcdcore.compiled.jit import inlined, kernel
 from lcdcore.graph.adjacency import Adjacency
-from lcdcore.trackers.changes.counting import FOUND, NEXT, Counts, edge_sums, effective_edges
+from lcdcore.trackers.changes.counting import FOUND, LOOSE, NEXT, Counts, edge_sums, effective_edges
 from lcdcore.trackers.changes.evidence import (
     CORE,
     JOINING,
@@ -62,16 +62,21 @@ def _is_disputed(entry: Records) -> bool:
     return bool(entry.flags & CORE == LEAVING or entry.flags & CORE == JOINING)
 
 
+@inlined
+def _may_be_taken(entry: Records) -> bool:
+    return _is_disputed(entry) and not entry.flags & LOOSE
+
+
 @kernel
 def _take_evident(g: Adjacency, c: Counts, summary: Records, rules: Rules, known: int) -> tuple[int, float]:
     """Move the nodes, and then the groups, whose evidence is enough. Return the strongest that any has."""
     strongest = 0.0
     for index in range(c.sizes[0].tracked):
-        strongest = max(strongest, c.entries[index].evidence * _is_disputed(c.entries[index]))
+        strongest = max(strongest, c.entries[index].evidence * _may_be_taken(c.entries[index]))
     for index in range(c.sizes[0].tracked):
         entry = c.entries[index]
         # Once one node has shown that a change is under way, others need half the evidence.
-        if _is_disputed(entry) and min(strongest, 2 * entry.evidence) >= rules.threshold:
+        if _may_be_taken(entry) and min(strongest, 2 * entry.evidence) >= rules.threshold:
             entry.flags ^= NEXT
     merge, split = merge_evidence(g, c, summary), split_evidence(g, c, summary, known)
     if merge >= rules.threshold:

@@ -13,7 +13,7 @@ import numpy as np
 from lcdcore.compiled.arrays import Records, as_int64
 from lcdcore.compiled.jit import inlined, kernel
 from lcdcore.graph.adjacency import Adjacency
-from lcdcore.trackers.changes.counting import FOUND, KNOWN, NEXT, Counts, edge_sums, effective_edges, read_table
+from lcdcore.trackers.changes.counting import FOUND, KNOWN, LOOSE, NEXT, Counts, edge_sums, effective_edges, read_table
 from lcdcore.trackers.changes.past import MEMBER, SAMPLE_SLOTS, SEED, Table
 
 LEAST_DISPERSION = 1 / 3
@@ -133,8 +133,8 @@ def node_evidence(c: Counts, summary: Records) -> float:
         share = share_ratio(now, np.float64(entry.degree), past, np.float64(entry.past_degree))
         sign = -1 if is_member else 1
         # A newcomer must also keep half as large a share of its edges inside as the members do.
-        fits = is_member or 2 * now * members.past_degree >= members.past_inside * entry.degree
-        entry.evidence = max(sign * share / by_share, sign * count / by_count, 0.0) * fits
+        entry.flags |= LOOSE * (not is_member and 2 * now * members.past_degree < members.past_inside * entry.degree)
+        entry.evidence = max(sign * share / by_share, sign * count / by_count, 0.0)
         if entry.flags & CORE == CORE:
             activity = count_ratio(
                 np.float64(entry.degree), core.degree, np.float64(entry.past_degree), core.past_degree

@@ -58,7 +58,7 @@ NODE = np.dtype(
     ]
 )
 MEMBER, SEED, SUSPECT = 1, 2, 4
-"""The stored flags. A suspect's edges had begun to leave its side at the last search."""
+"""The stored flags. A suspect's edges had begun to change sides at the last search."""
 
 LARGEST_COUNT = 2**16 - 1
 TABLE = np.dtype("<u4")

@@ -12,6 +12,7 @@ from lcdcore.graph.name_table import NameTable
 from lcdcore.search.search import Search
 from lcdcore.trackers.changes.counting import (
     FOUND,
+    LOOSE,
     NEXT,
     Counts,
     borrow_counts,
@@ -148,7 +149,8 @@ def _list_movers(c: Counts, summary: Records, table: Table, moved: bool, movers:
             mover.edges_before = read_table(table, summary.complete != 0, entry.hash)
             mover.edges_now = entry.edges_in if summary.members else entry.former_edges_in
             # What shows that seeds have moved is the edges that they have gained and lost.
-            mover.evidence = abs(entry.to_seeds - entry.past_to_seeds) if moved else entry.evidence
+            own = 0.0 if entry.flags & LOOSE else entry.evidence
+            mover.evidence = abs(entry.to_seeds - entry.past_to_seeds) if moved else own
             count += 1
     return count
 

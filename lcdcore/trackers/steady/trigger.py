@@ -51,12 +51,14 @@ def _member_has_changed(c: Counts, entry: Records, summary: Records, jump: float
 
 
 @inlined
-def _outsider_has_changed(entry: Records, summary: Records, jump: float, inner_ends: int) -> bool:
-    """Whether it has doubled its edges inside, and has half as many as the average member."""
+def _outsider_has_changed(entry: Records, summary: Records, jump: float, inner_ends: int, volume: int) -> bool:
+    """Whether it has doubled its edges inside and has half as many as the average member, or is a suspect that has come
+    closer and keeps half as large a share inside as they do."""
     inside = min(entry.edges_in, LARGEST_COUNT)
     last = entry.last_inside if entry.flags & KNOWN else summary.floor_edges
     sudden = inside - 2 * last >= jump and 2 * inside * summary.members >= inner_ends
-    return bool(sudden or (entry.flags & SUSPECT and inside > last))
+    closer = entry.flags & SUSPECT and (inside > last or entry.edges < entry.last_degree)
+    return bool(sudden or (closer and 2 * inside * volume >= inner_ends * entry.edges))
 
 
 @kernel
@@ -64,12 +66,15 @@ def _is_due(c: Counts, summary: Records, inner_ends: int, threshold: float) -> b
     if inner_ends == 0 or turnover(c, summary) >= min(summary.age / 4, _TURNOVER):
         return True
     jump = threshold * share_dispersion(summary)  # About the fewest edges that could raise an alert.
+    volume = 0
+    for index in range(c.sizes[0].tracked):
+        volume += c.entries[index].edges * (c.entries[index].flags & MEMBER)
     for index in range(c.sizes[0].entries):
         entry = c.entries[index]
         if entry.flags & (MEMBER | SEED):
             if _member_has_changed(c, entry, summary, jump):
                 return True
-        elif _outsider_has_changed(entry, summary, jump, inner_ends):
+        elif _outsider_has_changed(entry, summary, jump, inner_ends, volume):
             return True
     return False
 
