@@ -32,7 +32,8 @@ def print_changes(events: Iterable[ChangeEvent], readable: bool | None = None, o
 def describe(event: ChangeEvent) -> Text:
     size = f" ({event.size} members{', cut short' if event.truncated else ''})" if event.members else ""
     kind = (f"{event.type:<9}", _COLOURS.get(event.type, "magenta"))
-    return Text.assemble((format_instant(event.window_end), "dim"), "  ", kind, "  ", sentence(event), (size, "dim"))
+    told = (sentence(event), "bold" if event.alert else "")
+    return Text.assemble((format_instant(event.window_end), "dim"), "  ", kind, "  ", told, (size, "dim"))
 
 
 def sentence(event: ChangeEvent, show: Callable[[str], str] = printable) -> str:
