@@ -7,7 +7,7 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from stream_app.cli.file_options import file_options
+from stream_app.cli.file_options import file_options, with_own_clock
 from stream_app.cli.options import DURATION, option
 from stream_app.files.options import FileOptions
 
@@ -83,7 +83,9 @@ def command(
     if click.get_current_context().get_parameter_source("within") is ParameterSource.DEFAULT:
         within = None
     specs = [":".join((spec, *options)) for spec in algorithms or [DEFAULT_ALGORITHM if window is None else ""]]
-    trial = Trial(path if folder is None else str(folder.edges_path), reading, folder or truth, specs, **choice)
+    trial = Trial(
+        path if folder is None else str(folder.edges_path), with_own_clock(reading), folder or truth, specs, **choice
+    )
     as_json = not sys.stdout.isatty() if as_json is None else as_json
     if window is None:
         print_detectors(trial.of_detectors(), as_json)

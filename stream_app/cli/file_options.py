@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from stream_app.cli.mapping_options import mapping_flags
 from stream_app.cli.options import combined, option
@@ -65,7 +66,14 @@ def file_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(command)
     def with_reading(*args: Any, **values: Any) -> Any:
+        values["own_clock"] = False
         reading = FileOptions(**{field.name: values.pop(field.name) for field in dataclasses.fields(FileOptions)})
         return command(*args, reading=reading, **values)
 
     return _flags(with_reading)
+
+
+def with_own_clock(reading: FileOptions) -> FileOptions:
+    """For a command that sends nothing to Kafka: let a table run on past today, unless `--max-future` was given."""
+    source = click.get_current_context().get_parameter_source("max_future")
+    return dataclasses.replace(reading, own_clock=source is ParameterSource.DEFAULT)

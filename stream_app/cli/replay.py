@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 import click
 
 from stream_app.cli.engine_options import engine_options
-from stream_app.cli.file_options import file_options
+from stream_app.cli.file_options import file_options, with_own_clock
 from stream_app.cli.options import alerts_option, option
 from stream_app.errors import BadMessage, InputError, LcdstreamError
 from stream_app.files.options import FileOptions
@@ -63,7 +63,7 @@ def command(
             if page:
                 page.note(closed)
 
-        batches = read_events(file, reading, max_future_ms=running.max_future)
+        batches = read_events(file, with_own_clock(reading), max_future_ms=running.max_future)
         run.run(file, batches if running.settings.edge_ttl else advice.watching(batches), emit)
         if page and report:
             notice(page.write(report))

@@ -28,6 +28,8 @@ class FileOptions:
     sheet: str | None = None
     adjacency: bool = False
     verbatim_ids: bool = False
+    own_clock: bool = False
+    """Whether a table's times may pass the limit on the future, if they do so with no break."""
 
     @property
     def mapping(self) -> Mapping:

@@ -15,6 +15,7 @@ from stream_app.files.options import FileOptions
 from stream_app.files.table.cells import find_words
 from stream_app.files.table.dates import compact_date, evident_order, to_datetime
 from stream_app.files.table.guess import mostly
+from stream_app.files.table.horizon import Horizon
 from stream_app.files.table.layout import Layout
 from stream_app.files.table.numbers import Ambiguous, evident_marks, is_number, scan_numbers, to_decimal
 from stream_app.files.table.times import COMPACT, SHIFTS, doubt_about_seconds, settle_unit, to_milliseconds
@@ -69,7 +70,7 @@ class ValueReader:
 
     def __init__(self, layout: Layout, options: FileOptions, notices: FileNotices, latest: int) -> None:
         self._notices = notices
-        self._latest = min(latest, LATEST_MS)
+        self._horizon, self._own_clock = Horizon(latest), options.own_clock
         self._order: str | None = options.date_order
         self._mark = options.decimal or _decimal_mark(layout)
         self._unit, self._heading = "s", ""
@@ -78,7 +79,9 @@ class ValueReader:
         if "time" in layout.roles:
             at = layout.roles.index("time")
             self._heading = layout.headings[at] if at < len(layout.headings) else ""
-            self._unit = settle_unit(self._heading, layout.columns[at], self._mark, options, notices, self._latest)
+            self._unit = settle_unit(
+                self._heading, layout.columns[at], self._mark, options, notices, self._horizon.latest
+            )
             is_stated = options.time_unit or unit_in(self._heading)
             self._is_assumed = self._unit == "s" and not is_stated and mostly(is_number, layout.columns[at])
 
@@ -112,7 +115,13 @@ class ValueReader:
         if self._is_assumed and plain.any():
             self._span = min(self._span[0], int(times[plain].min())), max(self._span[1], int(times[plain].max()))
         faults.add_cells(times < EARLIEST_MS, cells, "time", "is before the year 1")
-        for row, cell in _picked(cells, times > self._latest):
+        if self._own_clock and self._horizon.follow(np.delete(times, list(faults.reasons))):
+            self._notices.note(
+                "future",
+                "the times run on past today's date with no break, so they are taken to be on a clock of their own; "
+                "pass --max-future to refuse those rows",
+            )
+        for row, cell in _picked(cells, times > self._horizon.latest):
             faults.add_cell(row, cell, "time", self._too_late(cell, int(times[row])))
         return times
 

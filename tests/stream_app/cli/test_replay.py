@@ -4,6 +4,7 @@ import pty
 import signal
 import subprocess
 import sys
+import time
 from collections import Counter
 
 import msgspec
@@ -132,3 +133,22 @@ def test_help_imports_no_numba():
     )
     shown = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert shown.count("Usage:") == len(COMMANDS) + 1
+
+
+@pytest.mark.parametrize(
+    ("days", "flags", "kept"),
+    [
+        (range(-60, 21, 2), (), 41),
+        (range(-60, 21, 2), ("--max-future", "1h"), 31),
+        ([*range(-60, 21, 2), 4000], (), 41),
+        ([*range(-40, 0, 2), 30, 32, 34], (), 20),
+        ([-15000, *range(-40, 0, 2), 30], (), 21),
+    ],
+    ids=["runs on", "is held to the flag", "has a stray too", "jumps", "has an early stray"],
+)
+def test_a_table_may_pass_today_only_with_no_break(tmp_path, days, flags, kept):
+    path = tmp_path / "games.csv"
+    path.write_text("time,src,dst\n" + "".join(f"{int(time.time()) + day * 86400},a,n{day}\n" for day in days))
+    said = lcdstream("replay", path, "--watch", "a", *flags).stderr
+    assert f"lcdstream: {kept} events" in said
+    assert ("a clock of their own" in said) == (kept == 41)
