@@ -34,6 +34,7 @@ from lcdcore.trackers.changes.past import MEMBER, SEED
 NODES, GROUP, WHOLE, MOVED = range(4)
 
 _JOIN_ABOVE, _LEAVE_BELOW = 0.8, 0.2
+_HINDSIGHT = 4.0
 _LONGEST_ABSENCE = 0.5
 _HIGHEST_BAR = 0.35
 ORDINARY = 0.75
@@ -86,10 +87,22 @@ def _take_evident(g: Adjacency, c: Counts, summary: Records, rules: Rules, known
     return GROUP if max(merge, split) >= rules.threshold else NODES, max(strongest, merge, split)
 
 
+@inlined
+def _accrual(c: Counts, change: float) -> float:
+    """How much of the turnover is net growth: 1 if edges were only added, and 0 if as many have gone."""
+    now = last = 0
+    for index in range(c.sizes[0].tracked):
+        if c.entries[index].flags & MEMBER:
+            now, last = now + c.entries[index].edges, last + c.entries[index].last_degree
+    return min((now - last) / (now + last) / change, 1.0) if now > last else 0.0
+
+
 @kernel
 def _vote(c: Counts, summary: Records, rules: Rules, change: float, may_move: bool) -> None:
     """Move each node's vote towards the detection, and the node itself if its vote is clear."""
-    step = step_of(change, rules.patience / 2 * min(np.float64(summary.age), MEMORY * share_dispersion(summary)))
+    # Where edges only accrue, this detection has seen all that the earlier ones did, so it counts for more.
+    weight = change * (1 + _HINDSIGHT * _accrual(c, change) ** 2)
+    step = step_of(weight, rules.patience / 2 * min(np.float64(summary.age), MEMORY * share_dispersion(summary)))
     for index in range(c.sizes[0].tracked):
         entry = c.entries[index]
         entry.vote += step * ((entry.flags & FOUND != 0) - entry.vote)

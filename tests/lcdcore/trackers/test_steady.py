@@ -42,6 +42,15 @@ def test_a_member_whose_edges_all_lead_elsewhere_leaves_at_once():
     assert [(change.left, change.alert) for change in watch.step()] == [(["a7"], True)]
 
 
+def test_a_newcomer_is_told_of_once_its_old_edges_go_though_no_member_changes():
+    watch, former = formed(), between(["new"], group("w", 8) + group("x", 4))
+    add(watch.graph, former + between(["new"], A[:6]))
+    assert watch.told() == []
+    assert watch.graph.numbers_of(["new"])[0] in watch.reads.nodes
+    remove(watch.graph, former)
+    assert watch.told() == [("grew", True)]
+
+
 def stir(watch, window):
     """Change some edges that say nothing of who belongs."""
     add(watch.graph, clique(A))
