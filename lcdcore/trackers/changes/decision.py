@@ -35,6 +35,7 @@ NODES, GROUP, WHOLE, MOVED = range(4)
 
 _JOIN_ABOVE, _LEAVE_BELOW = 0.8, 0.2
 _HINDSIGHT = 4.0
+_LEAST_SEEN = 0.1
 _LONGEST_ABSENCE = 0.5
 _HIGHEST_BAR = 0.35
 ORDINARY = 0.75
@@ -140,11 +141,9 @@ def _leave_out_fringe(g: Adjacency, c: Counts, first: int) -> None:
             entry.flags &= ~FOUND
 
 
-@kernel
-def decide(g: Adjacency, c: Counts, summary: Records, rules: Rules, known: int, change: float) -> tuple[int, float]:
-    """Return what was decided, and its evidence. The first `known` entries are those of the past."""
+@inlined
+def _decide(g: Adjacency, c: Counts, summary: Records, rules: Rules, known: int, change: float) -> tuple[int, float]:
     everyone, follows = as_int64(0), rules.patience == 0
-    summary.noise = max(summary.noise, background_growth(g, c))
     deviance = node_evidence(c, summary)
     members, seeds = totals(c, as_int64(MEMBER), as_int64(MEMBER)), totals(c, as_int64(SEED), as_int64(SEED))
     found = totals(c, as_int64(FOUND), as_int64(FOUND)).nodes
@@ -185,3 +184,15 @@ def decide(g: Adjacency, c: Counts, summary: Records, rules: Rules, known: int, 
     summary.noise += step * (deviance - summary.noise)
     learn(c, summary, change)
     return outcome, evidence
+
+
+@kernel
+def decide(g: Adjacency, c: Counts, summary: Records, rules: Rules, known: int, change: float) -> tuple[int, float]:
+    """Return what was decided, and its evidence. The first `known` entries are those of the past."""
+    growth = background_growth(g, c)
+    summary.noise = max(summary.noise, growth)
+    # Evidence counts only as far as the edges had been seen before, which keeps a graph that is filling up quiet.
+    seen = max(1 - growth, _LEAST_SEEN)
+    strict = Rules(rules.threshold / seen, rules.patience, rules.max_size, rules.table_limit)
+    outcome, evidence = _decide(g, c, summary, strict, known, change)
+    return outcome, max(evidence * seen, rules.threshold * (evidence >= strict.threshold))

@@ -17,11 +17,13 @@ from lcdcore.trackers.changes.counting import (
     Counts,
     borrow_counts,
     count_edges,
+    edge_at,
     edge_sums,
     enter,
     list_reads,
     load,
     read_table,
+    steps,
     turnover,
     weigh_edges,
 )
@@ -112,13 +114,30 @@ def _count_next(g: Adjacency, c: Counts, summary: Records, counted: int) -> int:
 
 
 @kernel
+def _in_triangles(g: Adjacency, c: Counts, flag: int) -> int:
+    """How many of the entries with this flag are in a triangle with a tracked node."""
+    count = 0
+    for index in range(c.sizes[0].tracked):
+        for step in range(steps(c, index) if c.entries[index].flags & flag else 0):
+            slot, other = edge_at(g, c, index, step)
+            if 0 <= other < c.sizes[0].tracked and g.support[slot]:
+                count += 1
+                break
+    return count
+
+
+@kernel
 def _holds_together(g: Adjacency, c: Counts, summary: Records, counted: int) -> bool:
     """The community to be needs an edge inside and, after a collapse, to clear the bar with its seeds."""
     if _count_next(g, c, summary, counted) == 0:
         return False
+    if summary.bar == 0:
+        return True
     members, seeds = totals(c, as_int64(NEXT), as_int64(NEXT)), totals(c, as_int64(SEED), as_int64(SEED))
+    if _in_triangles(g, c, as_int64(SEED)) == 0 and 2 * _in_triangles(g, c, as_int64(NEXT)) > members.nodes:
+        return False  # The seeds only touch groups that are not theirs.
     cohesion, attachment = members.inside / members.degree, seeds.inside / max(seeds.degree, 1.0)
-    return bool(summary.bar == 0 or (min(cohesion, attachment) >= summary.bar and attachment >= ORDINARY * cohesion))
+    return bool(min(cohesion, attachment) >= summary.bar and attachment >= ORDINARY * cohesion)
 
 
 @kernel

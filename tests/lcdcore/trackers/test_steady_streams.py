@@ -104,6 +104,11 @@ def test_with_neither_a_ttl_nor_deletes_it_keeps_up_with_a_growing_graph():
     assert score.windows[-1].f1 >= 0.9
 
 
+def test_a_graph_that_is_filling_up_raises_few_alerts():
+    stream = real(EMAIL._replace(days=(0, 30)), shuffle=True)
+    assert stream._replace(settings=Settings(stream.settings.window)).score(DEFAULTS).alerts.alerts <= 5
+
+
 def states(**engine_options):
     stream = generated(EVERY_CHANGE, 12, 25, seed=14, nodes=600, mu=0.45, rewire=0.002, rate=0.005)
     engine = Engine(stream.settings, **engine_options)
