@@ -3,6 +3,7 @@
 const GLIDE_MS = 600;
 const MOST_GLIDING_EDGES = 2500;
 const MOST_LABELLED = 80;
+const MOST_UNCROWDED = 30;
 const LONGEST_LABEL = 30;
 const SIGNS = { joined: "+", left: "−" };
 
@@ -77,7 +78,7 @@ class Network {
 
 const place = (point) => `${point.x.toFixed(1)} ${point.y.toFixed(1)}`;
 const classesOf = (node) => `${node.role}${node.seed ? " seed" : ""}`;
-const radiusOf = (node, radius) => (node.seed ? Math.max(radius, 5) + 3 : radius * (SIGNS[node.role] && radius < 6 ? 1.5 : 1));
+const radiusOf = (node, radius) => (node.seed ? Math.max(radius, 5) + 3 : SIGNS[node.role] ? Math.min(1.5 * radius, Math.max(radius, 6)) : radius);
 
 function trace({ path, edges }, points) {
   path.setAttribute("d", edges.map(([a, b]) => `M${place(points[a])}L${place(points[b])}`).join(""));
@@ -105,7 +106,7 @@ function dot(node, radius) {
   );
 }
 
-/** Seeds, then those who came or went, then the rest are labelled while there is room. Others show under the pointer. */
+/** Seeds, then those who came or went, then the rest are labelled where there is room. Others show under the pointer. */
 function labelsFor(nodes, points, radius, width) {
   const rank = (node) => (node.seed ? 0 : node.role === "member" ? 2 : 1);
   const labels = [], taken = [];
@@ -115,9 +116,12 @@ function labelsFor(nodes, points, radius, width) {
     const half = 3.6 * text.length + 3, y = points[i].y;
     const x = Math.max(half, Math.min(points[i].x, width - half));
     const wanted = nodes.length <= MOST_LABELLED || (rank(nodes[i]) < 2 && taken.length < 30);
-    const fits = wanted && !taken.some((box) => Math.abs(box.x - x) < box.half + half && Math.abs(box.y - y) < 14);
+    const baseline = radiusOf(nodes[i], radius) + 14;
+    const covers = (dot) => Math.abs(dot.x - x) < half + radius - 3 && Math.abs(dot.y - (y + baseline - 4)) < radius + 5;
+    const isClear = () => nodes[i].seed || nodes.length <= MOST_UNCROWDED || !points.some(covers);
+    const fits = wanted && isClear() && !taken.some((box) => Math.abs(box.x - x) < box.half + half && Math.abs(box.y - y) < 14);
     if (fits) taken.push({ x, y, half });
-    const attributes = { x: x - points[i].x, y: radiusOf(nodes[i], radius) + 14 };
+    const attributes = { x: x - points[i].x, y: baseline };
     labels[i] = svg("text", { class: `label ${classesOf(nodes[i])}${fits ? "" : " spare"}`, ...attributes }, text);
   }
   return labels;

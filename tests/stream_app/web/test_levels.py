@@ -58,3 +58,19 @@ def test_a_click_on_a_level_sets_the_size_of_the_watch(tmp_path, page):
         choices.first.click()
         watch = client.wait_for("/api/watches/Ada", lambda watch: watch["size"] <= 12)
         assert watch["options"] == {"patience": 1}
+
+
+def test_no_label_hides_a_node_of_a_crowded_level(tmp_path, page):
+    with running_demo(tmp_path, "--pace", "1s") as demo:
+        Client(demo.url).add(seeds=["Ada"], options={"size": 60})
+        page.emulate_media(reduced_motion="reduce")
+        page.goto(f"{demo.url}#watch=Ada")
+        expect(page.locator("#network .node").nth(40)).to_be_visible()
+        labels, dots = page.evaluate(
+            """() => [".label:not(.spare, .seed)", ".node"].map((kind) =>
+                [...document.querySelectorAll(`#network ${kind}`)].map((it) => it.getBoundingClientRect().toJSON()))"""
+        )
+    assert labels
+    for dot in dots:
+        x, y = dot["x"] + dot["width"] / 2, dot["y"] + dot["height"] / 2
+        assert not any(box["left"] < x < box["right"] and box["top"] < y < box["bottom"] for box in labels)
