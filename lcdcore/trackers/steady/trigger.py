@@ -14,7 +14,7 @@ from lcdcore.trackers.changes.counting import KNOWN, Counts, borrow_counts, coun
 from lcdcore.trackers.changes.evidence import share_dispersion, vanished
 from lcdcore.trackers.changes.past import HELD, LARGEST_COUNT, MEMBER, SEED, SUSPECT, Past, Pasts
 
-_TURNOVER = 0.1  # A quarter of the votes' memory, and a quarter of its age in a younger community.
+_TURNOVER = 0.16  # Two fifths of the votes' memory, and the same share of its age in a younger community.
 
 
 class Checked(NamedTuple):
@@ -63,7 +63,7 @@ def _outsider_has_changed(entry: Records, summary: Records, jump: float, inner_e
 
 @kernel
 def _is_due(c: Counts, summary: Records, inner_ends: int, threshold: float) -> bool:
-    if inner_ends == 0 or turnover(c, summary) >= min(summary.age / 4, _TURNOVER):
+    if inner_ends == 0 or turnover(c, summary) >= min(0.4 * summary.age, _TURNOVER):
         return True
     jump = threshold * share_dispersion(summary)  # About the fewest edges that could raise an alert.
     volume = 0
