@@ -11,7 +11,7 @@ from lcdcore.graph.adjacency import Adjacency
 from lcdcore.graph.name_table import NameTable
 from lcdcore.search.search import Search
 from lcdcore.trackers.changes.counting import KNOWN, Counts, borrow_counts, count_edges, list_reads, load, turnover
-from lcdcore.trackers.changes.evidence import share_dispersion, vanished
+from lcdcore.trackers.changes.evidence import count_dispersion, share_dispersion, vanished
 from lcdcore.trackers.changes.past import HELD, LARGEST_COUNT, MEMBER, SEED, SUSPECT, Past, Pasts
 
 _TURNOVER = 0.16  # Two fifths of the votes' memory, and the same share of its age in a younger community.
@@ -40,23 +40,27 @@ def check(search: Search, pasts: Sequence[Past], threshold: float) -> Checked:
 
 
 @inlined
-def _member_has_changed(c: Counts, entry: Records, summary: Records, jump: float) -> bool:
-    """Whether it has vanished, lost half its edges inside or doubled its edges, or is a seed that has come or gone."""
+def _member_has_changed(c: Counts, entry: Records, summary: Records, threshold: float) -> bool:
+    """Whether it has vanished, is a seed that has come or gone, or has drifted outwards: suddenly, or as a suspect."""
     inside = min(entry.edges_in, LARGEST_COUNT)
     if inside == entry.last_inside and entry.edges == entry.last_degree:
         return False
-    sudden = max(entry.last_inside - 2 * inside, entry.edges - 2 * entry.last_degree) >= jump
-    seed_turned = entry.flags & SEED and (entry.edges == 0) != (entry.last_degree == 0)
-    return bool(entry.flags & SUSPECT or sudden or seed_turned or vanished(c, entry, summary))
+    if vanished(c, entry, summary) or (entry.flags & SEED and (entry.edges == 0) != (entry.last_degree == 0)):
+        return True
+    # About the fewest edges that could raise an alert are `threshold` times the dispersion.
+    lost, gained = entry.last_inside - 2 * inside, entry.edges - 2 * entry.last_degree
+    if inside * entry.last_degree >= entry.last_inside * entry.edges:  # Its share of edges inside has not fallen.
+        return bool(lost >= threshold * count_dispersion(summary) or (entry.flags & SUSPECT and lost >= 0))
+    return bool(entry.flags & SUSPECT or max(lost, gained) >= threshold * share_dispersion(summary))
 
 
 @inlined
-def _outsider_has_changed(entry: Records, summary: Records, jump: float, inner_ends: int, volume: int) -> bool:
+def _outsider_has_changed(entry: Records, summary: Records, threshold: float, inner_ends: int, volume: int) -> bool:
     """Whether it has doubled its edges inside and has half as many as the average member, or is a suspect that has come
     closer and keeps half as large a share inside as they do."""
     inside = min(entry.edges_in, LARGEST_COUNT)
     last = entry.last_inside if entry.flags & KNOWN else summary.floor_edges
-    sudden = inside - 2 * last >= jump and 2 * inside * summary.members >= inner_ends
+    sudden = inside - 2 * last >= threshold * share_dispersion(summary) and 2 * inside * summary.members >= inner_ends
     closer = entry.flags & SUSPECT and (inside > last or entry.edges < entry.last_degree)
     return bool(sudden or (closer and 2 * inside * volume >= inner_ends * entry.edges))
 
@@ -65,16 +69,15 @@ def _outsider_has_changed(entry: Records, summary: Records, jump: float, inner_e
 def _is_due(c: Counts, summary: Records, inner_ends: int, threshold: float) -> bool:
     if inner_ends == 0 or turnover(c, summary) >= min(0.4 * summary.age, _TURNOVER):
         return True
-    jump = threshold * share_dispersion(summary)  # About the fewest edges that could raise an alert.
     volume = 0
     for index in range(c.sizes[0].tracked):
         volume += c.entries[index].edges * (c.entries[index].flags & MEMBER)
     for index in range(c.sizes[0].entries):
         entry = c.entries[index]
         if entry.flags & (MEMBER | SEED):
-            if _member_has_changed(c, entry, summary, jump):
+            if _member_has_changed(c, entry, summary, threshold):
                 return True
-        elif _outsider_has_changed(entry, summary, jump, inner_ends, volume):
+        elif _outsider_has_changed(entry, summary, threshold, inner_ends, volume):
             return True
     return False
 
