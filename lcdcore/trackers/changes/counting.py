@@ -42,6 +42,7 @@ KNOWN, FOUND, NEXT, LOOSE = 8, 16, 32, 64
 SIZES = np.dtype([("entries", np.int64), ("tracked", np.int64), ("hubs", np.int64)], align=True)
 
 HUB_DEGREE = 2048
+_CACHED_NODES = 2**14  # A smaller graph's nodes stay in the cache, and asking for them early only costs.
 _SKETCH_BITS = 64 * SKETCH_WORDS
 
 
@@ -62,7 +63,7 @@ def borrow_counts(search: Search, most_nodes: int) -> Counts:
     """Use a search's workspace for pasts of up to `most_nodes` nodes, which the graph may no longer have."""
     w = search.workspace
     clear(w)
-    room = (int(search.graph.storage.counts["numbers"]) + most_nodes) * ENTRY.itemsize
+    room = (int(search.graph.storage.counts["numbers"]) + most_nodes + 1) * ENTRY.itemsize
     memory = w.cells.view(np.uint8)[:room] if room <= w.cells.nbytes else np.empty(room, np.uint8)
     expiring = len(search.graph.storage.upkeep.lifetime) > 0
     return Counts(w.cell_of, memory.view(ENTRY), np.zeros(1, SIZES), np.zeros(SKETCH_WORDS, np.uint64), expiring)
@@ -133,47 +134,64 @@ def steps(c: Counts, index: int) -> int:
     return as_int64(c.sizes[0].tracked if c.entries[index].edges > HUB_DEGREE else c.entries[index].edges)
 
 
-@kernel
+@inlined
 def edge_at(g: Adjacency, c: Counts, index: int, step: int) -> tuple[int, int]:
     """A slot and the entry at its far end. The slot is -1 if this step met no edge, and the entry if it has none."""
     node = c.entries[index].node
     if c.entries[index].edges <= HUB_DEGREE:
         slot = g.nodes[node].start + step
-        return slot, as_int64(c.entry_of[g.neighbor[slot]]) - 1
+        return slot, as_int64(c.entry_of[np.uint32(g.neighbor[np.uint64(slot)])]) - 1
     slot = find_positive_edge(g, node, c.entries[step].node) if c.entries[step].node >= 0 else -1
     return slot, step if slot >= 0 else -1
+
+
+@inlined
+def _count_row(g: Adjacency, c: Counts, member: Records, skipped: np.uint64) -> None:
+    """Count and sketch a member's edges. A neighbour that is new gets an entry with only its node and its count.
+
+    Whether one is new cannot be predicted, so nothing branches on it. Unsigned indices spare the test for a sign.
+    """
+    own, weighted, entries = member.hash, g.nodes[member.node].weighted > 0, np.uint64(c.sizes[0].entries)
+    if len(g.nodes) > _CACHED_NODES:
+        for slot in row(g, member.node):
+            prefetch(g.nodes, g.neighbor[slot])
+            prefetch(c.entry_of, g.neighbor[slot])
+    for slot in row(g, member.node):
+        node = np.uint32(g.neighbor[np.uint64(slot)])
+        c.entries[entries].node, c.entries[entries].edges_in = node, 0
+        place = np.uint64(c.entry_of[node])
+        is_new = np.uint64(place == 0)
+        entries += is_new
+        c.entry_of[node] = place = place + is_new * entries
+        c.entries[place - np.uint64(1)].edges_in += 1
+        # An edge whose weight crosses a power of two is sketched as another edge.
+        scale = math.frexp(weight(g, slot))[1] if weighted else 1
+        bits = mixed(own, g.nodes[node].hash + np.uint64(scale + 64))
+        flip = np.uint64((bits >> np.uint64(10)) & skipped == 0)
+        c.sketch[(bits >> np.uint64(6)) % np.uint64(SKETCH_WORDS)] ^= flip << (bits & np.uint64(63))
+    c.sizes[0].entries = entries
 
 
 @kernel
 def count_edges(g: Adjacency, c: Counts, flag: int, sketch_shift: int) -> int:
     """Count all nodes' edges into the tracked ones with this flag, and sketch those. Return the ends inside the set."""
-    sizes, skipped = c.sizes[0], np.uint64((1 << sketch_shift) - 1)
-    for index in range(sizes.entries):
+    sizes, former = c.sizes[0], c.sizes[0].entries
+    for index in range(former):
         c.entries[index].edges_in = 0
     for word in range(SKETCH_WORDS):
         c.sketch[word] = 0
     sizes.hubs = inside = 0
     for index in range(sizes.tracked):
         member = c.entries[index]
-        if not member.flags & flag or member.edges == 0:
-            continue
-        if member.edges > HUB_DEGREE:
+        if member.flags & flag and member.edges > HUB_DEGREE:
             sizes.hubs += 1
             for step in range(sizes.tracked):
                 c.entries[step].edges_in += edge_at(g, c, index, step)[0] >= 0
-            continue
-        own, weighted = member.hash, g.nodes[member.node].weighted > 0
-        for slot in row(g, member.node):
-            prefetch(g.nodes, g.neighbor[slot])
-            prefetch(c.entry_of, g.neighbor[slot])
-        for slot in row(g, member.node):
-            other = c.entries[enter(g, c, g.neighbor[slot])]
-            other.edges_in += 1
-            # An edge whose weight crosses a power of two is sketched as another edge.
-            scale = math.frexp(weight(g, slot))[1] if weighted else 1
-            bits = mixed(own, other.hash + np.uint64(scale + 64))
-            flip = np.uint64((bits >> np.uint64(10)) & skipped == 0)
-            c.sketch[(bits >> np.uint64(6)) % np.uint64(SKETCH_WORDS)] ^= flip << (bits & np.uint64(63))
+        elif member.flags & flag and member.edges:
+            _count_row(g, c, member, np.uint64((1 << sketch_shift) - 1))
+    for index in range(former, sizes.entries):
+        entry = c.entries[index]
+        entry.hash, entry.edges, entry.flags = g.nodes[entry.node].hash, g.nodes[entry.node].degree, 0
     for index in range(sizes.tracked):
         inside += c.entries[index].edges_in if c.entries[index].flags & flag else 0
     return inside

@@ -165,12 +165,14 @@ def draw_sample(g: Adjacency, c: Counts, summary: Records, share: float) -> None
         near = c.entries[index]
         for step in range(steps(c, index) if near.flags & MEMBER else 0):
             other = edge_at(g, c, index, step)[1]
-            if other >= 0 and c.entries[other].flags & MEMBER and c.entries[other].hash > near.hash:
-                ends = near.hash >> np.uint64(48) << np.uint64(16) | c.entries[other].hash >> np.uint64(48)
-                rank = mixed(ends, ends)
-                slot = as_int64(rank % np.uint64(SAMPLE_SLOTS))
+            far = c.entries[other if other >= 0 else index]
+            ends = near.hash >> np.uint64(48) << np.uint64(16) | far.hash >> np.uint64(48)
+            rank = mixed(ends, ends)
+            slot = as_int64(rank % np.uint64(SAMPLE_SLOTS))
+            # One test for all three, which seldom passes and so is well predicted.
+            if ((slot - first) % SAMPLE_SLOTS < drawn) & (far.flags & MEMBER != 0) & (far.hash > near.hash):
                 held = np.uint64(summary.sample[slot])
-                if (slot - first) % SAMPLE_SLOTS < drawn and (held == 0 or rank < mixed(held, held)):
+                if held == 0 or rank < mixed(held, held):
                     summary.sample[slot] = ends
     summary.cursor = (first + drawn) % SAMPLE_SLOTS
 
