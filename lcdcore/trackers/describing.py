@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from itertools import chain, filterfalse
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,15 +14,12 @@ from lcdcore.trackers import Plan
 from lcdcore.trackers.changes.kinds import regrouping
 from lcdcore.trackers.changes.past import NODE, SUMMARY, TABLE, Past
 from lcdcore.trackers.changes.review import Reviewed
-from lcdcore.trackers.track import Reported, Transition, Why
+from lcdcore.trackers.track import Mover, Reported, Transition
 
 MOST_REASONS = 20
 MOST_LISTED = 1024
 """The neighbours whose edges are kept for the reasons of the next event, shared among a watch's communities."""
 _SCORE_DIGITS, _EVIDENCE_DIGITS = 6, 2
-
-Mover: TypeAlias = tuple[float, int, str, bool, int, int]
-"""Two keys that put the strongest evidence first, then the fields of a `Why`, with -1 for None."""
 
 
 class Finding(NamedTuple):
@@ -117,18 +114,14 @@ def describe(
     # A revision has the evidence of its own nodes, and not of those that still wait. Rounding keeps it on its side.
     evidence = finding.evidence if alert or not movers else min(finding.evidence, -movers[0][0])
     rounded = (math.ceil if alert else math.floor)(evidence * 10**_EVIDENCE_DIGITS) / 10**_EVIDENCE_DIGITS
-    why = [
-        Why(name, came, before if before >= 0 else None, edges)
-        for _, _, name, came, before, edges in _reasons(movers, len(joined), len(left))
-    ]
-    return Transition(kind, number, joined, left, now, why, alert, abs(rounded))
+    return Transition(kind, number, joined, left, names, now, _reasons(movers, joined, left), alert, abs(rounded))
 
 
-def _reasons(ranked: list[Mover], joined: int, left: int) -> list[Mover]:
+def _reasons(ranked: list[Mover], joined: list[str], left: list[str]) -> list[Mover]:
     """Keep the first of those who joined and who left. Each side has half the places, and any that the other leaves."""
     if len(ranked) <= MOST_REASONS or not (joined and left):
         return ranked[:MOST_REASONS]
-    arrivals = min(joined, max(MOST_REASONS // 2, MOST_REASONS - left))
+    arrivals = min(len(joined), max(MOST_REASONS // 2, MOST_REASONS - len(left)))
     places, kept = [MOST_REASONS - arrivals, arrivals], []
     for mover in ranked:
         if places[mover[3]]:

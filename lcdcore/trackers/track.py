@@ -2,7 +2,7 @@
 
 from binascii import a2b_base64
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from lcdcore.trackers.changes.past import Past, table_from_ties
 
@@ -45,6 +45,10 @@ class Why(NamedTuple):
     edges_now: int
 
 
+Mover: TypeAlias = tuple[float, int, str, bool, int, int]
+"""Two keys that put the strongest evidence first, then the fields of a `Why`, with -1 for None."""
+
+
 class Transition(NamedTuple):
     """One change to one community."""
 
@@ -52,10 +56,15 @@ class Transition(NamedTuple):
     community: int
     joined: list[str]
     left: list[str]
+    members: list[str]
     now: Reported
-    why: list[Why]
+    explained: list[Mover]
     alert: bool = False
     evidence: float = 0.0
+
+    @property
+    def why(self) -> list[Why]:
+        return [Why(name, came, None if then < 0 else then, now) for _, _, name, came, then, now in self.explained]
 
 
 class Track(NamedTuple):
@@ -101,5 +110,7 @@ class Refresh(NamedTuple):
 def unwatch(track: Track) -> Refresh:
     """End a watch. It gets one `unwatched` change for each community, and one even if it has none."""
     communities = track.communities or {track.next_number: Reported("", True, False, {})}
-    changes = [Transition("unwatched", number, [], one.names, one.ended(), []) for number, one in communities.items()]
+    changes = [
+        Transition("unwatched", number, [], one.names, [], one.ended(), []) for number, one in communities.items()
+    ]
     return Refresh(Track(next_number=track.next_number), changes, True, False)

@@ -34,12 +34,14 @@ class Refresher:
         alike: defaultdict[int, list[Tracked]] = defaultdict(list)
         outcomes: Outcomes = {}
         for tracked in due:
-            try:
-                plan = tracked.plan or _plan(tracked)
-            except Exception as error:  # A stored definition that this release refuses must not stop the rest.
-                outcomes |= self._failed(tracked, error)
-                continue
-            (alike[id(plan.settings)] if plan.tracker.takes(plan, tracked.track) else jobs).append(tracked)
+            if not tracked.batch:
+                try:
+                    plan = _plan(tracked)
+                except Exception as error:  # A stored definition that this release refuses must not stop the rest.
+                    outcomes |= self._failed(tracked, error)
+                    continue
+                tracked.batch = id(plan.settings) if plan.tracker.takes(plan, tracked.track) else 0
+            (alike[tracked.batch] if tracked.batch else jobs).append(tracked)
         for group in alike.values():
             batches = _BATCHES_FOR_A_THREAD * self._threads if self._threads > 1 else 1
             size = min(max(-(-len(group) // batches), _SMALLEST_BATCH), _LARGEST_BATCH)

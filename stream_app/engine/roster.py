@@ -73,7 +73,7 @@ class Roster:
         tracked = self._tracked.setdefault(definition.id, Tracked(definition.id))
         if tracked.definition != definition:
             tracked.definition, tracked.plan, tracked.announced = definition, plan_of(definition), False
-            tracked.track, tracked.checksum = tracked.track.restarted(tracked.plan.seeds), 0
+            tracked.track, tracked.batch, tracked.checksum = tracked.track.restarted(tracked.plan.seeds), 0, 0
             reached = max(BEFORE_ALL if end is None else end for end in (published, tracked.window_end))
             self._wait(tracked, reached // self._window - 1)
 
@@ -158,7 +158,7 @@ class Roster:
         closed = Closed(window * self._window, (window + 1) * self._window, refreshed=len(names))
         if not names:
             return closed
-        outcomes = self._refresher.run([self._tracked[name] for name in names])
+        outcomes = self._refresher.run(list(map(self._tracked.__getitem__, names)))
         # Windows that closed while a watch was between two workers are told as one change that spans them.
         starts = {name: self._unreported_from.pop(name) for name in self._unreported_from.keys() & names}
         self._due = self._due - names

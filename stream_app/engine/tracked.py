@@ -52,6 +52,8 @@ class Tracked:
     """Of the latest state."""
     announced: bool = False
     """Whether the latest state holds this definition."""
+    batch: int = 0
+    """Which watches it is refreshed with, once its tracker takes it in batches. It does so until the plan changes."""
     checksum: int = 0
     """Of the reads that are on record for it, if it is refreshed in batches."""
 
@@ -75,7 +77,6 @@ class Tracked:
 
     def _event(self, change: Transition, algorithm: str, start: int, end: int) -> ChangeEvent:
         self.seq += 1
-        members = change.now.names
         return ChangeEvent(
             id=f"{self.id}:{self.seq}",
             watch=self.id,
@@ -87,14 +88,14 @@ class Tracked:
             window_end=end,
             joined=change.joined,
             left=change.left,
-            members=members,
-            size=len(members),
+            members=change.members,
+            size=len(change.members),
             algorithm=algorithm,
             truncated=change.now.truncated,
             scores=change.now.scores,
             why=[
-                Reason(why.node, "joined" if why.joined else "left", why.edges_before, why.edges_now)
-                for why in change.why
+                Reason(name, "joined" if came else "left", None if then < 0 else then, now)
+                for _, _, name, came, then, now in change.explained
             ],
             alert=change.alert,
             evidence=change.evidence,

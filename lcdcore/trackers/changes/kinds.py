@@ -30,6 +30,8 @@ def regrouping(
 
 def _has_moved(edges: EdgeCounts, seeds: Int32s, kept: int, smaller: int) -> bool:
     """Whether few came along with the seeds, which have more edges to those who joined than to those who left."""
+    if 4 * (kept - len(seeds)) >= smaller:
+        return False
     stayed = (edges.part == BOTH) & np.isin(edges.nodes, seeds)
     few = 4 * (kept - np.count_nonzero(stayed)) < smaller
     return bool(few and edges.weights[NEW, stayed].sum() > edges.weights[OLD, stayed].sum())

@@ -29,14 +29,16 @@ _NOBODY: frozenset[str] = frozenset()
 
 def _takes(plan: Plan, track: Track) -> bool:
     """With no patience there is nothing to hold back, and several communities are left from another tracker."""
-    return bool(plan.settings["patience"]) and len(track.communities) < 2
+    return bool(plan.settings["patience"]) and max(len(track.communities), len(track.pasts)) < 2
 
 
 def _refresh_many(search: Search, plans: Sequence[Plan], tracks: Sequence[Track], checksums: Sequence[int]) -> Batch:
-    pasts = [
-        next(iter(track.pasts.values()), None) or Past.new(plan.seeds)
-        for plan, track in zip(plans, tracks, strict=True)
-    ]
+    pasts = [past for track in tracks for past in track.pasts.values()]
+    if len(pasts) < len(tracks):
+        pasts = [
+            next(iter(track.pasts.values()), None) or Past.new(plan.seeds)
+            for plan, track in zip(plans, tracks, strict=True)
+        ]
     checked = check(search, pasts, plans[0].settings["evidence"])
     batch = Batch({}, {}, checked.checksums.tolist())
     due, read = checked.due.nonzero()[0].tolist(), {}

@@ -28,7 +28,7 @@ def step(graph, plan, track):
 
 
 def decided(result):
-    changes = [change._replace(alert=None, evidence=None, why=set(change.why)) for change in result.changes]
+    changes = [change._replace(alert=None, evidence=None, explained=set(change.why)) for change in result.changes]
     return result._replace(track=result.track._replace(pasts=None), changes=changes)
 
 
