@@ -30,7 +30,7 @@ _STRAGGLER_SECONDS = 1.0
 _REFRESH_SECONDS, _LEAST_REFRESH_SECONDS = 2.0, 0.1
 _SAMPLE = 3
 
-_PRODUCE, _ADD_PARTITIONS, _COMMIT_OFFSETS = 0, 24, 28
+_PRODUCE, _LIST_OFFSETS, _ADD_PARTITIONS, _COMMIT_OFFSETS = 0, 2, 24, 28
 _COORDINATOR_REQUESTS = (10, 22, 25, 26)
 _ROUTINE_ERRORS = (0, errors.ConcurrentTransactions.errno, errors.OperationNotAttempted.errno)
 
@@ -232,9 +232,9 @@ def _as_response(cluster: Cluster) -> SimpleNamespace:
 
 
 def _errors_in(response: Any) -> Iterator[tuple[int, str]]:
-    """Yield the error codes in the answer to a write or a step of a transaction, each with what it is about."""
+    """Yield the error codes in an answer about a write, offsets or a transaction, each with what it is about."""
     if response.API_KEY in _COORDINATOR_REQUESTS:
         yield response.error_code, ""
-    elif response.API_KEY in (_PRODUCE, _ADD_PARTITIONS, _COMMIT_OFFSETS):
-        for topic, partitions in response.topics if response.API_KEY == _PRODUCE else response.errors:
+    elif response.API_KEY in (_PRODUCE, _LIST_OFFSETS, _ADD_PARTITIONS, _COMMIT_OFFSETS):
+        for topic, partitions in response.topics if response.API_KEY in (_PRODUCE, _LIST_OFFSETS) else response.errors:
             yield from ((code, f" for {topic}:{number}") for number, code, *_ in partitions)

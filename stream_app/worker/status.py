@@ -22,7 +22,7 @@ class State(enum.Enum):
     SERVING = "ready"
     RETAKING = "taking its partitions again"
     """A transaction failed. No window closes until that partition is held again or assigned elsewhere."""
-    DISCONNECTED = "waiting for Kafka"
+    DISCONNECTED = "waiting for Kafka{}"
     STOPPING = "stopping"
 
 
@@ -92,5 +92,5 @@ class Status:
         if self.state is not State.SERVING:
             return self._text
         if time.monotonic() - self.heard_at > _UNHEARD_SECONDS:
-            return State.DISCONNECTED.value
+            return State.DISCONNECTED.value.format("")
         return self._blocked.lasted(_BRIEF_SECONDS)

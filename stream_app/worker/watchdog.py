@@ -40,7 +40,7 @@ class Watchdog:
             unconfirmed = cluster.unconfirmed(edges)
             unwritable = unconfirmed or self._topology.short_of_replicas(cluster, edges)
             parts.edge_health.observe(cluster, edges, unwritable, asked)
-            if unconfirmed:
+            if unwritable:  # A new leader that is short of replicas does not say where its partition ends.
                 self._pipeline.end_offsets = None
             else:
                 found = await end_offsets(consumer, kafka, edges, confirmed=True)

@@ -151,11 +151,12 @@ class Worker:
             except BrokerError as error:
                 if not may_pass(error):
                     raise
-                now = time.monotonic()
+                now, shortage = time.monotonic(), parts.topology.shortage()
+                cause = f"; {shortage}" if shortage else ""
                 if self._outage_began is None or now - reminded >= _REMINDER_SECONDS:
-                    log.warning("waiting for Kafka: %s", error)
+                    log.warning("waiting for Kafka: %s%s", error, cause)
                     self._outage_began, reminded = self._outage_began or now, now
-                status.enter(State.DISCONNECTED)
+                status.enter(State.DISCONNECTED, cause)
                 self._metrics.partitions.set(0)
                 lasted = status.heard_at - began > _LONGEST_PAUSE_SECONDS
                 pause = _FIRST_PAUSE_SECONDS if lasted else min(2 * pause, _LONGEST_PAUSE_SECONDS)

@@ -53,6 +53,7 @@ class Topology:
         self.topics = dict(topics)
         self.checked_at = 0.0
         self._settings: dict[str, dict[str, str]] = {}
+        self._cluster: Cluster | None = None
 
     @property
     def watch_partitions(self) -> int:
@@ -86,9 +87,14 @@ class Topology:
                     )
         return None
 
+    def shortage(self) -> str | None:
+        """Name any partition of ours that was short of replicas at the last check, if that got an answer."""
+        return self.short_of_replicas(self._cluster, sorted(self._cluster.partitions)) if self._cluster else None
+
     async def check(self, asker: Any) -> Cluster:
         """`asker` is any started client. A broker that has just started may not know every topic, so this waits."""
         kafka, asked = self._kafka, time.monotonic()
+        self._cluster = None
         cluster = await describe(asker, kafka)
         while self.topics.keys() - cluster.topics.keys() - cluster.forbidden:
             if time.monotonic() - asked > _ABSENCE_SECONDS:
@@ -107,5 +113,5 @@ class Topology:
         check_partition_counts(kafka, cluster.topics)
         if cluster.topics[kafka.edges].partitions > self.topics[kafka.edges].partitions:
             self.topics[kafka.edges] = cluster.topics[kafka.edges]
-        self.checked_at = asked
+        self.checked_at, self._cluster = asked, cluster
         return cluster

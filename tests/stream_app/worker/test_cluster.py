@@ -65,7 +65,7 @@ def test_a_worker_that_restarts_beside_a_stale_leader_repeats_no_seq(cluster, ri
     check_run(rig, exact=True)
 
 
-@pytest.mark.parametrize("trouble", ["cut", "freeze", "short ISR"])
+@pytest.mark.parametrize("trouble", ["cut", "freeze", "short ISR", "raised min ISR"])
 def test_broker_trouble_is_not_taken_for_silence(cluster, make_rig, kafka, trouble):
     rig = make_rig(kafka, window=LIVE_WINDOW)
     rig.watch()
@@ -73,9 +73,13 @@ def test_broker_trouble_is_not_taken_for_silence(cluster, make_rig, kafka, troub
         worker = rig.start("a", "--idle", f"{IDLE_SECONDS}s", "--session-timeout", "10s").wait_ready()
         worker.wait_for(has_closed(worker, rig.story.end), "it caught up")
         victim = cluster.leader(kafka.edges, 0)
-        if trouble == "short ISR":
+        if trouble == "short ISR":  # The new leader never says where its partition ends.
             other_client.set_config(kafka, kafka.edges, "min.insync.replicas", 3)
             cluster.brokers[victim].kill()
+        elif trouble == "raised min ISR":  # Every leader answers, so only the setting shows that writes are refused.
+            cluster.brokers[victim].stop()
+            worker.wait_for(has_closed(worker, rig.story.end + 4 * LIVE_WINDOW), "the new leader to be read")
+            other_client.set_config(kafka, kafka.edges, "min.insync.replicas", 3)
         else:
             getattr(cluster, trouble)(victim)
         cluster.wait_dropped(victim)
@@ -84,8 +88,9 @@ def test_broker_trouble_is_not_taken_for_silence(cluster, make_rig, kafka, troub
         cluster.heal()
         feed.end_story()
         check_run(rig, exact=True)
-    if trouble == "short ISR":
+    if "ISR" in trouble:
         assert readiness[0] == 503 and f"{kafka.edges}:0 refuses writes" in readiness[1]
+        assert "leaving group" not in worker.log  # No other worker could do better.
     else:
         assert f"no partition counts as idle for now: broker {victim}" in worker.log
 
