@@ -11,6 +11,7 @@ from harness import other_client
 from harness.commands import flags, json_lines, lcdstream
 from harness.datasets import ROOT
 from harness.worker.checker import check_run, settle, states
+from harness.worker.process import wait_for
 from stream_app.kafka.settings import KafkaSettings
 
 
@@ -70,6 +71,25 @@ def test_no_client_of_a_workers_makes_a_deleted_topic_again(rig):
     rig.advance(5)
     assert "was deleted, so" in worker.refusal()
     assert not admin.list_topics(timeout=30).topics.keys() & doomed
+
+    rig.create_topics()
+    rig.producer = other_client.producer(rig.kafka)
+    rig.watch()
+    rig.start("empty")
+    check_run(rig, exact=True)  # The group's marks speak of the former topic, so all is told afresh from seq 1.
+
+
+def test_nothing_is_repeated_once_the_groups_offsets_have_expired(rig):
+    rig.watch()
+    rig.advance(5)
+    worker = rig.start()
+    settle(rig)
+    worker.stop()
+    admin, group = other_client.admin(rig.kafka), f"lcdstream-{rig.kafka.topic_prefix}"
+    wait_for(lambda: admin.delete_consumer_groups([group])[group].exception() is None, "the group to be deleted")
+    rig.advance(5)
+    rig.start("empty")
+    check_run(rig, exact=True)
 
 
 def test_the_history_of_the_states_is_compacted_away(own_broker):

@@ -4,6 +4,7 @@ import json
 import shutil
 import signal
 import time
+from dataclasses import replace
 from itertools import pairwise
 
 from harness.worker.checker import changes, check_run, settle
@@ -41,6 +42,17 @@ def test_workers_join_mid_window_die_and_return_with_a_wiped_disk(rig):
     rig.advance(5)
     for events in check_run(rig, exact=False).values():
         assert all(one["window_end"] <= after["window_start"] for one, after in pairwise(map(json.loads, events)))
+
+
+def test_a_worker_beyond_the_partition_count_stands_by(make_rig, kafka):
+    rig = make_rig(replace(kafka, partitions=1))
+    workers = [rig.start(name) for name in "ab"]
+    wait_for(
+        lambda: all(one.ready for one in workers) and sum(one.metric("partitions") for one in workers) == 1, "both"
+    )
+    spare, busy = sorted(workers, key=lambda one: one.metric("partitions"))
+    busy.stop()
+    spare.wait_for(lambda: spare.metric("partitions") == 1, "the takeover")
 
 
 def test_a_worker_that_is_stopped_inside_a_transaction_wakes_fenced(rig):

@@ -3,6 +3,7 @@
 import base64
 import json
 import os
+import time
 from pathlib import Path
 
 from confluent_kafka.admin import NewPartitions
@@ -40,6 +41,23 @@ def test_one_event_and_then_silence_closes_its_window(rig):
     second = rig.start("b", *quick, "--idle", "1h").wait_ready()
     assert second.metric("window_end_timestamp_seconds") * 1000 > START + 1000
     assert told(rig, "ann") == [event]
+
+
+def test_an_open_transaction_is_not_silence(rig):
+    client = other_client.producer(rig.kafka, {"transactional.id": rig.kafka.topic_prefix})
+    client.init_transactions(60)
+    client.begin_transaction()
+    other_client.send(client, rig.kafka.edges, [edge("ann", "cy") | {"partition": 0}])
+    rig.send(rig.kafka.watches, [watch("ann", "ann")])
+    rig.send(rig.kafka.edges, [edge("ann", "bob") | {"partition": 1}, edge("bob", "cy") | {"partition": 1}])
+    worker = rig.start("a", "--window", "200ms", "--edge-ttl", "1d", "--idle", "200ms").wait_ready()
+    time.sleep(2)
+    assert worker.metric("windows_closed_total") == 0
+    client.commit_transaction(60)
+    worker.wait_for(lambda: told(rig, "ann"), "the window closed")
+    assert [(event["members"], event["window_end"]) for event in told(rig, "ann")] == [
+        (["ann", "bob", "cy"], START + 200)
+    ]
 
 
 def test_aborted_records_are_not_ingested_and_a_log_may_end_in_a_marker(rig):

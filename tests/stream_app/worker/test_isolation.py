@@ -59,7 +59,7 @@ def test_a_topics_own_limit_is_heeded_and_raising_it_brings_the_watch_back(rig):
     rig.watch()
     add(rig, "hub")
     worker = rig.start("a", "--edge-ttl", "1d").wait_ready()
-    for topic, limit in (rig.kafka.communities, 2000), (rig.kafka.rejects, 600):
+    for topic, limit in (rig.kafka.communities, 4000), (rig.kafka.rejects, 600):
         other_client.set_config(rig.kafka, topic, "max.message.bytes", limit)
     rig.send(rig.kafka.edges, [*clique(wide(20), rig.story.end), {"value": b"\x01" * 2000}])
     rig.advance(5)

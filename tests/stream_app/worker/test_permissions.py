@@ -51,7 +51,7 @@ def test_old_topics_and_rights_are_enough_and_the_settings_to_change_are_named(o
     allow(
         kafka, AclOperation.WRITE, ResourceType.TRANSACTIONAL_ID, *(f"lcd.communities.{n}" for n in range(PARTITIONS))
     )
-    other_client.set_config(kafka, kafka.communities, "max.message.bytes", 3000)
+    other_client.set_config(kafka, kafka.communities, "max.message.bytes", 4000)
     rig = make_rig(kafka)
     rig.watch()
     add(rig, "hub")

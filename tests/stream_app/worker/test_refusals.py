@@ -105,6 +105,11 @@ def test_a_topic_that_was_deleted_and_made_again(rig):
     assert check_published(rig) == before
     assert "closed up to" in lcdstream("verify", "--state", worker.state).stdout
 
+    rig.start("empty")
+    settle(rig)
+    after = check_published(rig)
+    assert after != before and all(after[name][: len(events)] == events for name, events in before.items())
+
 
 def test_other_settings_a_newer_state_and_more_partitions(rig):
     worker = begin(rig)
