@@ -18,6 +18,8 @@ NAMES = (
     "capacity",
     "first_run",
     "monitor",
+    "takeover",
+    "chaos",
 )
 
 if unknown := set(sys.argv[1:]) - set(NAMES):

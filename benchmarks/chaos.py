@@ -1,6 +1,6 @@
 """Random faults against three real workers and three real brokers, under a live stream: `python -m benchmarks chaos`.
 
-It needs the test dependencies and Java. The seed fixes the stream and the choice of faults, but not their timing.
+It needs Java and an idle machine. The seed fixes the stream and the choice of faults, but not their timing.
 SIGTERM ends the faults early, and the run is then checked as far as it got.
 """
 
@@ -193,7 +193,7 @@ def survive(rig, cluster, faults, seed):
     click.echo(f"{len(rig.story.events):,} edge events and {changes:,} change events; none lost, doubled or untrue")
     if seconds := chaos.recoveries:
         click.echo(f"served after a recovery: median {statistics.median(seconds):.1f} s, longest {max(seconds):.1f} s")
-        assert max(seconds) <= SERVED_WITHIN_SECONDS
+        assert max(seconds) <= SERVED_WITHIN_SECONDS, "a recovery took over a minute; was the machine busy?"
 
 
 @click.command(help=__doc__)
