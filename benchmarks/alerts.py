@@ -73,8 +73,9 @@ def print_planted() -> None:
                 sum(getattr(score[kind], count) for score in scores) for count in ("matched", "reported", "planted")
             )
             cells.append(f"{matched / max(reported, 1):.3f} / {matched / planted:.3f}")
-        rows.append([name, *cells, f"{long_run.score(method).windows[-1].f1:.3f}"])
-    header = ["tracker", *(f"`{kind}`" for kind in SCORED_TYPES), "all", "F1 at window 200"]
+        late = [window.f1 for window in long_run.score(method).windows[-20:]]
+        rows.append([name, *cells, f"{late[-1]:.3f} / {sum(late) / len(late):.3f}"])
+    header = ["tracker", *(f"`{kind}`" for kind in SCORED_TYPES), "all", "F1 at window 200 / in the last 20"]
     _table(f"{planted:,} planted changes: precision / recall of the alerts", header, rows)
 
 

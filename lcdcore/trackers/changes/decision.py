@@ -103,7 +103,11 @@ def _vote(c: Counts, summary: Records, rules: Rules, change: float, may_move: bo
     """Move each node's vote towards the detection, and the node itself if its vote is clear."""
     # Where edges only accrue, this detection has seen all that the earlier ones did, so it counts for more.
     weight = change * (1 + _HINDSIGHT * _accrual(c, change) ** 2)
-    step = step_of(weight, rules.patience / 2 * min(np.float64(summary.age), MEMORY * share_dispersion(summary)))
+    memory = min(np.float64(summary.age), MEMORY * share_dispersion(summary))
+    for index in range(c.sizes[0].tracked):
+        if c.entries[index].flags & SEED:  # After a move, the members rest on one detection, as a first community's do.
+            memory = min(memory, np.float64(c.entries[index].age))
+    step = step_of(weight, rules.patience / 2 * memory)
     for index in range(c.sizes[0].tracked):
         entry = c.entries[index]
         entry.vote += step * ((entry.flags & FOUND != 0) - entry.vote)
