@@ -4,12 +4,10 @@ Run it as `python -m benchmarks.first_run [WHEEL]`; without a wheel it builds on
 Times are wall-clock, for the whole command.
 """
 
-import io
 import os
 import shutil
 import subprocess
 import sys
-import tarfile
 import tempfile
 import time
 from pathlib import Path
@@ -17,9 +15,8 @@ from pathlib import Path
 from benchmarks.workloads import figure, heading, plain_figure
 from deploy.build_wheel import build
 from harness.datasets import ROOT
-from harness.installation import Installation
+from harness.installation import RELEASE, Installation, released
 
-RELEASE = "c434536"
 TABLE = ROOT / "examples" / "office.csv"
 COMMANDS = {
     "replay": ("replay", TABLE, "--window", "1d", "--edge-ttl", "7d", "--watch", "ann"),
@@ -42,11 +39,7 @@ def from_wheel(installed: Installation) -> None:
 
 
 def from_source(installed: Installation, trees: Path) -> None:
-    archive = subprocess.run(["git", "archive", RELEASE, "lcdcore", "stream_app"], cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        sys.exit(f"the release, {RELEASE}, is not in this checkout's history")
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(trees / "release", filter="data")
+    released(trees / "release")
     for package in ("lcdcore", "stream_app"):
         shutil.copytree(ROOT / package, trees / "now" / package, ignore=shutil.ignore_patterns("__pycache__"))
     command = ["python", "-m", "stream_app", *map(os.fspath, COMMANDS["replay"])]

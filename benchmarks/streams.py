@@ -5,7 +5,10 @@ or for building each window's graph. Start-up is taken off by running in one pro
 """
 
 import contextlib
+import gzip
 import io
+import itertools
+import subprocess
 import sys
 import tempfile
 import time
@@ -15,14 +18,16 @@ from statistics import median
 import numpy as np
 
 from benchmarks.workloads import figure, heading
-from harness.datasets import DATA
+from harness.datasets import DATA, ROOT
+from harness.installation import RELEASE, released
 from harness.networkit_peers import peer_graph
 from harness.real_streams import ANSWERS, EMAIL, HOUR, Source, busiest
 from stream_app.cli import lcdstream
 
-ROUNDS = 3
+COLLEGE_FILE = "CollegeMsg.txt.gz"
+ROUNDS = 5
 TCE_WINDOWS = 8
-"""On the answers, TCE takes minutes, so it is run in one window of this many and its time is scaled up."""
+"""The answers take minutes. So they get one round, and TCE is run in one window of this many and scaled up."""
 
 
 class Load:
@@ -32,13 +37,13 @@ class Load:
         self.table = np.array([events.ts // 1000, events.src.tolist(), events.dst.tolist()], np.int64).T
         np.savetxt(self.path, self.table, "%d", ",", header="time,src,dst", comments="")
 
-    def replay(self, threads: int, window: int | None = None) -> tuple[float, float]:
+    def replay(self, threads: int, window: int | None = None, rounds: int = ROUNDS) -> tuple[float, float]:
         """Return the CPU time and the time on the clock, each the median of some runs."""
         words = ["replay", str(self.path), "--time-unit", "s", "--threads", str(threads)]
         words += ["--window", f"{window or self.source.window}ms", "--edge-ttl", f"{self.source.ttl}ms"]
         words += [word for seed in self.seeds for word in ("--watch", seed)]
         times = []
-        for _ in range(ROUNDS):
+        for _ in range(rounds):
             with contextlib.redirect_stdout(io.TextIOWrapper(io.BytesIO())), contextlib.redirect_stderr(io.StringIO()):
                 cpu, clock = time.process_time(), time.perf_counter()
                 lcdstream(words, standalone_mode=False)
@@ -70,6 +75,20 @@ class Load:
         return sum(tce) * len(ends) / len(tce), leiden
 
 
+def college_seconds(tree: Path) -> float:
+    """Time the whole command, less the same on the file's first lines, once those have compiled the kernels."""
+    whole = DATA / "temporal" / COLLEGE_FILE
+    with tempfile.NamedTemporaryFile(suffix=".txt") as start, gzip.open(whole) as lines:
+        start.writelines(itertools.islice(lines, 1000))
+        start.flush()
+        times = []
+        for path in (start.name, start.name, whole):
+            command, began = [sys.executable, "-m", "stream_app", "replay", path, "--watch", "9"], time.perf_counter()
+            subprocess.run(command, cwd=tree, check=True, capture_output=True)
+            times.append(time.perf_counter() - began)
+    return times[2] - times[1]
+
+
 def main() -> None:
     if not (DATA / "temporal").exists():
         sys.exit(f"The real streams are not under {DATA}. Set LCDSTREAM_TEST_DATA.")
@@ -79,14 +98,17 @@ def main() -> None:
             Load(EMAIL._replace(days=(0, 90)), 250, Path(folder)),
             Load(ANSWERS._replace(days=(0, np.inf)), 1000, Path(folder)),
         )
-        email.replay(1)
-        for name, load, every in (("e-mail", email, 1), ("answers", answers, TCE_WINDOWS)):
-            (cpu, one), (_, two), (tce, leiden) = load.replay(1), load.replay(2), load.baselines(every)
+        email.replay(1, rounds=1)
+        for name, load, every, rounds in (("e-mail", email, 1, ROUNDS), ("answers", answers, TCE_WINDOWS, 1)):
+            (cpu, one), (_, two) = (load.replay(threads, rounds=rounds) for threads in (1, 2))
+            tce, leiden = load.baselines(every)
             figure(f"{name}: CPU against NetworKit's TCE", cpu, tce, "s", "1")
             figure(f"{name}: CPU against Leiden", cpu, leiden, "s")
             figure(f"{name}: two threads against one", two, one, "s", "1.5x", faster=True)
             if load is email:
-                figure("e-mail: 1-hour windows against 1-day", load.replay(1, HOUR)[0], cpu, "s", "4")
+                figure("e-mail: 1-hour windows against 1-day", load.replay(1, HOUR, 3)[0], cpu, "s", "4")
+        now, release = (college_seconds(tree) for tree in (ROOT, released(Path(folder, "release"))))
+        figure(f"college messages, one watch, against {RELEASE}", now, release, "s", "0.1")
 
 
 if __name__ == "__main__":

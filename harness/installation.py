@@ -1,9 +1,15 @@
-"""A wheel, installed in a clean environment outside the checkout."""
+"""A wheel, installed in a clean environment outside the checkout; and the release's source."""
 
+import io
 import os
 import subprocess
 import sys
+import tarfile
 from importlib.metadata import version
+
+from harness.datasets import ROOT
+
+RELEASE = "c434536"
 
 
 class Installation:
@@ -28,3 +34,13 @@ class Installation:
     def compiled_here(self):
         """The kernels that have been compiled since the install."""
         return sorted(path.name for path in (self.folder / "env").rglob("__pycache__/*.kernel"))
+
+
+def released(folder):
+    """Put the release's two packages, from this checkout's history, into a folder, and return it."""
+    archive = subprocess.run(["git", "archive", RELEASE, "lcdcore", "stream_app"], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        sys.exit(f"the release, {RELEASE}, is not in this checkout's history")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder, filter="data")
+    return folder
