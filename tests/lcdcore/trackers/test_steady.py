@@ -43,7 +43,7 @@ def test_a_member_whose_edges_all_lead_elsewhere_leaves_at_once():
 
 
 def test_a_newcomer_is_told_of_once_its_old_edges_go_though_no_member_changes():
-    watch, former = formed(), between(["new"], group("w", 8) + group("x", 4))
+    watch, former = formed(patience=50), between(["new"], group("w", 8) + group("x", 4))
     add(watch.graph, former + between(["new"], A[:6]))
     assert watch.told() == []
     assert watch.graph.numbers_of(["new"])[0] in watch.reads.nodes
