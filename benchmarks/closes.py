@@ -139,7 +139,7 @@ def main() -> None:
         figure(f"{name}, against NetworKit", ms, baseline, "ms")
     figure("every watch touched, two threads against one", touched[2], touched[1], "ms", "1.6x", faster=True)
     many = stage.no_change()
-    stage = Stage(drawn.src, drawn.dst, seeds[:10], 2)
+    stage = Stage(drawn.src, drawn.dst, seeds[:10], 1)  # A second thread would add its scratch arrays to the watches.
     figure(f"no changed edge, {WATCHES:,} watches against 10", many, stage.no_change(), "µs", "1")
     own, elsewhere = bytes_for_a_watch(stage, seeds[10 : 10 + WEIGHED])
     plain_figure("memory for a watch, on its worker", f"{own:,.0f} bytes", "10,000")
