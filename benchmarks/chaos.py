@@ -53,6 +53,7 @@ class Chaos:
         self._worker_faults = [self.kill, self.kill_at_a_step, self.terminate, self.pause, self.wipe, self.restore] * 2
         self._worker_faults.append(self.kill_all)
         self._cluster_faults = [self.kill_broker, self.freeze, self.cut, self.change_leaders, self.short_isr]
+        self._cluster_faults.append(self.kill_controller)
         self.recoveries = []
 
     def strike(self):
@@ -80,6 +81,10 @@ class Chaos:
     def kill_broker(self, number):
         self._cluster.brokers[number].kill()
         self._endure(longest=6)  # Its start takes as long again.
+
+    def kill_controller(self, _number):
+        self._cluster.controller.kill()
+        self._endure(longest=12)
 
     def freeze(self, number):
         self._cluster.freeze(number)
@@ -145,7 +150,7 @@ class Chaos:
         self._start(name)
 
     def _endure(self, longest=60):
-        """Let a fault of one broker last. Half the time, a worker is killed and starts again in the middle of it."""
+        """Let a fault of one node last. Half the time, a worker is killed and starts again in the middle of it."""
         seconds = min(self._random.choice(FAULT_SECONDS), longest)
         time.sleep(seconds / 2)
         if self._random.random() < 0.5:

@@ -37,14 +37,14 @@ class Cluster:
         self._relay.refuses = lambda _, client_id: re.split(r"\D", client_id)[-1] in map(str, tuple(self._cut))
         shared = _REPLICATED | {"controller.quorum.voters": f"{_CONTROLLER}@{self._relay.address}"}
         own = {"node.id": _CONTROLLER, "advertised.listeners": f"CONTROLLER://{self._relay.address}"}
-        self._controller = Broker(folder / "controller", roles=["controller"], properties=shared | own)
-        self._relay.target = int(self._controller.address("CONTROLLER").rpartition(":")[2])
+        self.controller = Broker(folder / "controller", roles=["controller"], properties=shared | own)
+        self._relay.target = int(self.controller.address("CONTROLLER").rpartition(":")[2])
         self.brokers = {
             number: Broker(folder / f"broker-{number}", roles=["broker"], properties=shared | {"node.id": number})
             for number in BROKERS
         }
         for broker in self.brokers.values():
-            broker.cluster_id = self._controller.cluster_id
+            broker.cluster_id = self.controller.cluster_id
         self.bootstrap = ",".join(broker.bootstrap for broker in self.brokers.values())
 
     def __enter__(self):
@@ -56,7 +56,7 @@ class Cluster:
         return self
 
     def __exit__(self, *_):
-        for node in (*self.brokers.values(), self._controller):
+        for node in (*self.brokers.values(), self.controller):
             node.close()
         self._relay.close()
 
@@ -66,13 +66,16 @@ class Cluster:
     def freeze(self, number):
         self.brokers[number].signal(signal.SIGSTOP)
 
+    def thaw(self, number):
+        self.brokers[number].signal(signal.SIGCONT)
+
     def release(self):
         """Undo every fault, and return once each broker answers."""
         self._cut.clear()
-        for broker in self.brokers.values():
-            broker.signal(signal.SIGCONT)
+        for number in BROKERS:
+            self.thaw(number)
         with ThreadPoolExecutor(4) as threads:
-            list(threads.map(Broker.start, (self._controller, *self.brokers.values())))
+            list(threads.map(Broker.start, (self.controller, *self.brokers.values())))
 
     def heal(self):
         """Undo every fault, and return once the brokers agree that every replica is in sync."""

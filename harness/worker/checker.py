@@ -5,6 +5,7 @@ from bisect import bisect_right
 from collections import defaultdict
 from operator import itemgetter
 
+from harness.worker.facts import check_facts
 from harness.worker.process import wait_for
 from harness.worker.rig import PARTITIONS
 from stream_app.errors import LcdstreamError
@@ -77,7 +78,8 @@ def stored_edges(rig, state):
 def check_run(rig, exact):
     """Stop the workers, and compare all they left with an undisturbed run: byte for byte, if `exact`.
 
-    Otherwise a takeover may have merged windows, so only watches whose tracker has no memory can be compared.
+    Otherwise a takeover may have merged windows, so only watches whose tracker has no memory can be compared. What
+    every watch's events say about the graph is checked either way.
     """
     settle(rig)
     workers = rig.running
@@ -88,6 +90,7 @@ def check_run(rig, exact):
     assert sum(map(len, expected.values())) > len(expected), "the story is too short to show anything"
     if exact:
         assert told == expected
+    check_facts(rig.story, told)
     for name, events in expected.items():
         if rig.watches[name].get("tracker") == "fresh":
             _check_on_course(told[name], events)

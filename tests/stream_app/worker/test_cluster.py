@@ -65,6 +65,28 @@ def test_a_worker_that_restarts_beside_a_stale_leader_repeats_no_seq(cluster, ri
     check_run(rig, exact=True)
 
 
+def test_a_stale_leaders_short_log_is_not_taken_for_lost_edges(cluster, rig):
+    rig.watch()
+    rig.advance(3)
+    stale = cluster.leader(rig.kafka.edges, 0)
+    cluster.cut(stale)
+    cluster.wait_dropped(stale)
+    cluster.freeze(stale)  # So that the store gets past the end of its log, whichever broker a client would believe.
+    others = only(cluster, rig.kafka, *(cluster.brokers.keys() - {stale}))
+    rig.producer = other_client.producer(others, {"enable.idempotence": True})
+    rig.advance(5)
+    worker = rig.start("a", "--bootstrap", others.bootstrap)
+    settle(rig)
+    worker.stop()
+    cluster.thaw(stale)
+    for _ in range(6):  # A client that asks one broker at random meets the stale one a third of the time.
+        rig.advance(1)
+        rig.start("a", "--bootstrap", cluster.brokers[stale].bootstrap).wait_ready().stop()
+    cluster.heal()
+    rig.start()
+    check_run(rig, exact=True)
+
+
 @pytest.mark.parametrize("trouble", ["cut", "freeze", "short ISR", "raised min ISR"])
 def test_broker_trouble_is_not_taken_for_silence(cluster, make_rig, kafka, trouble):
     rig = make_rig(kafka, window=LIVE_WINDOW)
@@ -126,6 +148,21 @@ def test_a_short_isr_on_the_changes_fails_readyz_and_is_named(cluster, rig):
     worker.wait_for(lambda: f"NOT_ENOUGH_REPLICAS for {rig.kafka.changes}" in worker.log, "the broker's error showed")
     assert not worker.ready and worker.metric("partitions") == 0 and changes(rig) == before
     cluster.heal()
+    check_run(rig, exact=True)
+
+
+def test_a_worker_that_starts_beside_a_leader_short_of_replicas_names_the_cause_and_waits(cluster, rig):
+    rig.watch()
+    rig.advance(3)
+    other_client.set_config(rig.kafka, rig.kafka.edges, "min.insync.replicas", 3)
+    victim = cluster.leader(rig.kafka.edges, 0)
+    cluster.brokers[victim].kill()
+    cluster.wait_dropped(victim)
+    worker = rig.start()
+    worker.wait_for(lambda: "NOT_ENOUGH_REPLICAS" in worker.get("/readyz")[1], "/readyz named the cause")
+    worker.wait_for(lambda: f"{rig.kafka.edges}:0 refuses writes" in worker.log, "the log named the cause")
+    cluster.heal()
+    rig.advance(3)
     check_run(rig, exact=True)
 
 
