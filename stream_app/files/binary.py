@@ -16,6 +16,7 @@ from stream_app.errors import LcdstreamError, import_extra
 from stream_app.files.json_lines import Run
 from stream_app.files.notices import FileNotices, quoted
 from stream_app.files.options import FileOptions
+from stream_app.files.periods import with_period_starts
 from stream_app.files.table.sample import TITLE_ROWS, is_header
 from stream_app.files.table.vocabulary import columns_for
 from stream_app.files.text.lines import Block
@@ -67,6 +68,7 @@ def arrow_blocks(file: IO[bytes], kind: str, notices: FileNotices, options: File
         for batch in _arrow_batches(file, kind):
             for start in range(0, len(batch), _BATCH_ROWS):
                 table = _flat(arrow.Table.from_batches([batch.slice(start, _BATCH_ROWS)]), options, notices)
+                table = with_period_starts(table)
                 table = arrow.table(
                     [_as_text(column, _longest(options)) for column in table.columns], table.column_names
                 )

@@ -14,6 +14,8 @@ from stream_app.wire.values import shown, split_list
 
 ID_SAMPLE = 2000
 
+_SPREADSHEET_DIGITS = 15
+_TELLING_ZEROS = 8  # Chance would not give so many.
 _END_OF_1970 = 365 * 86_400_000
 _START_OF_1980 = 315_532_800_000
 _END_OF_1900 = -2_177_452_800_000  # Databases and spreadsheets write dates up to here for "none".
@@ -74,7 +76,19 @@ def ids_advice(events: EventBatch) -> str | None:
             return f"the id {shown(name)} looks like a whole record; give the records alone, without their keys"
         if marks := _list_marks(name, names):
             return f"{shown(name)} is read as one node; if it is a list, pass --split '{marks}'"
-    return _twins(names)
+    return _rounded(names) or _twins(names)
+
+
+def _rounded(names: Iterable[str]) -> str | None:
+    """A spreadsheet keeps 15 digits of a number, and JavaScript about 17. Both write zeros for the rest."""
+    long = [name for name in names if len(name) > _SPREADSHEET_DIGITS and name.isdecimal()]
+    zeros = [len(name) - len(name.rstrip("0")) for name in long]
+    if len(long) < 3 or min(zeros) == 0 or sum(zeros) < _TELLING_ZEROS:
+        return None
+    return (
+        f"long ids such as {shown(long[0])} all end in 0; if they were rounded as numbers, which merges nodes, "
+        "export them as text"
+    )
 
 
 def _list_marks(name: str, names: dict[str, None]) -> str | None:

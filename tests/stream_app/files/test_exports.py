@@ -78,6 +78,8 @@ def edges(*times, **more):
         ("src,dst\nBob@x.org,cy\ncy,bob@x.org\n", "'Bob@x.org' and 'bob@x.org' are two nodes"),
         ("src,dst\nBo <b@x.org>,cy\ncy,b@x.org\n", "are two nodes"),
         ("src,dst\n007,8\n9,7\n", "'007' and '7' are two nodes"),
+        ("src,dst\n1234567890123450000,1234567890987650000\n7,1634567890123450000\n", "rounded as numbers"),
+        (lines(*({"src": 1234567890123456800 + 1000 * n, "dst": 7} for n in range(4))), "rounded as numbers"),
         ("(0, 1)\n(1, 2)\n", "'(1' and '1)' are two nodes"),
         ('a\t{"src":"a","dst":"b"}\n', "without their keys"),
         (edges(20240131, 20240201), "if they are years or dates"),
@@ -101,6 +103,7 @@ def test_a_doubt_is_said(read, capsys, content, said):
     [
         'src,dst,time\n"Lee, Ann","Ray, Bo",1700000000\na,A,1700000001\n',
         "src,dst,time\na,b,1965-01-01T00:00Z\na,c,1970-06-01T00:00Z\na,d,2020-01-01T00:00Z\n",
+        "src,dst,time\n1234567890123450000,1234567890987650000,1700000000\n7,1634567890123456512,1700000001\n",
         edges(0, 2000, 60_000),
         edges(T, note="she has unfollowed him", friends=0),
     ],
