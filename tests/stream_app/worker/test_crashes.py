@@ -5,8 +5,9 @@ import signal
 
 import pytest
 
-from harness.worker.checker import check_run
+from harness.worker.checker import check_run, settle
 from harness.worker.process import wait_for
+from harness.worker.rig import PARTITIONS
 from harness.worker.sabotage import LOST_MARKERS, STORE_KILLS, TRANSACTION_KILLS
 from stream_app.kafka.settings import KafkaSettings
 
@@ -30,6 +31,25 @@ def test_a_kill_at_each_step_changes_no_byte_of_the_output(rig, steps, method):
     rig.advance(3)
     rig.start()
     check_run(rig, exact=True)
+
+
+def test_a_first_write_that_shows_unread_states_is_not_committed_until_they_are_read(rig):
+    rig.watch()
+    rig.advance(3)
+    first = rig.start()
+    settle(rig)
+    first.stop()
+    worker = rig.start().wait_ready()
+    last = {one.partition(): one for one in rig.read(rig.kafka.communities)}
+    unread = [
+        {"key": one.key(), "value": one.value(), "partition": number, "headers": one.headers()}
+        for number, one in last.items()
+    ]
+    rig.send(rig.kafka.communities, unread)
+    rig.advance(10)
+    check_run(rig, exact=False)
+    doubted = re.findall(rf"{rig.kafka.communities}:(\d) ends at \d+, not at \d+ as read", worker.log)
+    assert sorted(map(int, doubted)) == list(range(PARTITIONS))
 
 
 def test_a_transaction_whose_markers_the_broker_lost_is_neither_doubled_nor_torn(own_broker, make_rig):

@@ -2,12 +2,15 @@
 
 import json
 import time
+from types import SimpleNamespace
 
 from harness import other_client
 from harness.worker.checker import changes, check_published, check_run, settle, states
 from harness.worker.rig import PARTITIONS
 from harness.worker.story import CHEAP
 from stream_app.kafka.watchlog import watch_partition
+from stream_app.reporting.metrics import Metrics
+from stream_app.worker.output import suspensions
 
 
 def clique(names, ts):
@@ -114,6 +117,19 @@ def test_a_state_that_was_not_read_is_never_written_over(rig):
     assert told(rig, "n0")[count]["seq"] == 101
 
 
+def test_a_watch_that_keeps_failing_is_tried_at_pauses_that_grow_to_five_minutes(monkeypatch):
+    clock = SimpleNamespace(now=0, monotonic=lambda: clock.now)
+    monkeypatch.setattr(suspensions, "time", clock)
+    suspended, pauses = suspensions.Suspensions(Metrics()), []
+    for _ in range(7):
+        suspended.add("ann", "it is too large")
+        failed_at = clock.now
+        while not suspended.due():
+            clock.now += 1
+        pauses.append(clock.now - failed_at)
+    assert pauses == [1, 4, 16, 64, 256, 300, 300]
+
+
 def test_an_event_dated_ahead_of_the_clock_mutes_no_watch(rig):
     def send(*names, ahead=0):
         rig.send(rig.kafka.edges, clique(names, int(1000 * (time.time() + ahead))))
@@ -139,10 +155,11 @@ def test_an_event_dated_ahead_of_the_clock_mutes_no_watch(rig):
 
 
 def test_workers_with_different_options_say_so(rig):
-    first, second = rig.start("a").wait_ready(), rig.start("b", "--max-future", "30m", "--max-size", "50")
+    others = ["--max-future", "30m", "--max-size", "50", "--max-skew", "20m", "--idle", "2h"]
+    first, second = rig.start("a").wait_ready(), rig.start("b", *others)
     for worker in first, second:
-        worker.wait_for(lambda worker=worker: worker.metric("differing_options") == 2, "it saw the difference")
+        worker.wait_for(lambda worker=worker: worker.metric("differing_options") == 4, "it saw the difference")
     assert "--max-future is 1h here, but not on the worker at 127.0.0.1" in first.log
-    assert "--max-size is 50 here" in second.log
+    assert all(f"{flag} is {value} here" in second.log for flag, value in zip(others[::2], others[1::2], strict=True))
     second.stop()
     first.wait_for(lambda: first.metric("differing_options") == 0, "the other had gone")

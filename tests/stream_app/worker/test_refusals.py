@@ -111,11 +111,26 @@ def test_a_topic_that_was_deleted_and_made_again(rig):
     assert after != before and all(after[name][: len(events)] == events for name, events in before.items())
 
 
+def test_watches_that_are_added_again_after_their_topic_was_deleted_keep_their_seq(rig):
+    worker, admin = begin(rig), other_client.admin(rig.kafka)
+    rig.producer = other_client.producer(rig.kafka)  # The old one knows the topic, and could make it again.
+    admin.delete_topics([rig.kafka.watches])[rig.kafka.watches].result()
+    says(worker.refusal(), f"{rig.kafka.watches} was deleted", "Add them again")
+    rig.create_topics()
+    rig.watch()
+    rig.advance(5)
+    rig.start()
+    check_run(rig, exact=False)  # The marks went with the topic, so a first event may span more windows.
+
+
 def test_other_settings_a_newer_state_and_more_partitions(rig):
     worker = begin(rig)
     others = [rig.start("b", "--group", "rivals"), rig.start("c", "--window", "2m")]
+    others += [rig.start("d", "--edge-ttl", "4m"), rig.start("e", "--repeat", "sum")]
     says(others[0].refusal(2), f"--group lcdstream-{rig.kafka.topic_prefix}, not rivals", "delete")
     says(others[1].refusal(2), "--window 1m, not 2m", "delete")
+    says(others[2].refusal(2), "is written by workers with --edge-ttl 3m, not 4m")
+    says(others[3].refusal(2), "is written by workers with --repeat replace, not sum")
     rig.advance(3)
     check_run(rig, exact=True)
     assert "failed" not in worker.log
@@ -152,4 +167,5 @@ def test_a_worker_signs_in_over_tls_and_a_wrong_password_is_named(own_broker, ma
 
 
 def test_a_session_timeout_that_the_broker_does_not_allow(rig):
-    says(rig.start("a", "--session-timeout", "500ms").refusal(), "--session-timeout", "group.min.session.timeout.ms")
+    refusal = rig.start("a", "--session-timeout", "500ms").refusal()
+    says(refusal, "could not join group", "--session-timeout", "group.min.session.timeout.ms")
