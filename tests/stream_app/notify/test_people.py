@@ -69,7 +69,7 @@ def test_a_burst_is_one_mail_and_a_lone_alert_is_one_sentence_with_a_link(kafka,
 @pytest.mark.parametrize(
     ("attribute", "url"),
     [
-        ("webhook_url", "slack://T1JJ3T3L2/A1BRTD4JD/TIiajkdnlazkcOXrIdevi7"),
+        ("webhook_url", "slack://TEAM/CHANNEL/notasecret"),
         ("notify_url", f"discord://{'1' * 24}/{'t' * 64}"),
     ],
 )
